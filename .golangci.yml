@@ -1,0 +1,57 @@
+version: "2"
+run:
+  timeout: 15m
+  build-tags: [interop]
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - gocritic
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+  exclusions:
+    presets: [std-error-handling]
+  settings:
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # The import directions of docs/architecture.md. Tests may use the simulators.
+    depguard:
+      rules:
+        ingest:
+          files: ["${base-path}/ingest/**", "!$test"]
+          list-mode: lax
+          allow: [swarf/ingest]
+          deny: [{pkg: swarf/, desc: ingest imports nothing of ours}]
+        pipeline:
+          files: ["${base-path}/pipeline/**", "!$test"]
+          list-mode: lax
+          allow: [swarf/ingest, swarf/pipeline]
+          deny: [{pkg: swarf/, desc: pipeline imports only ingest}]
+        encode:
+          files: ["${base-path}/encode/**", "!$test"]
+          list-mode: lax
+          allow: [swarf/ingest, swarf/pipeline, swarf/encode]
+          deny: [{pkg: swarf/, desc: encode imports only ingest and pipeline}]
+        sink:
+          files: ["${base-path}/sink/**", "!$test"]
+          list-mode: lax
+          allow: [swarf/sink]
+          deny: [{pkg: swarf/, desc: sink imports nothing of ours}]
+        uaserve:
+          files: ["${base-path}/uaserve/**", "!$test"]
+          list-mode: lax
+          allow: [swarf/ingest, swarf/pipeline, swarf/uaserve]
+          deny: [{pkg: swarf/, desc: uaserve imports only ingest and pipeline}]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+formatters:
+  enable: [gofmt]

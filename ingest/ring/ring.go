@@ -1,0 +1,130 @@
+// Package ring is a lock-free queue between one producer and one consumer.
+//
+// Slots are filled and read in place, so their storage is reused. A side that
+// cannot go on parks on a channel; the other side touches that channel only
+// when someone is parked.
+package ring
+
+import (
+	"context"
+	"math/bits"
+	"sync/atomic"
+)
+
+// pad keeps the two sides' fields on separate cache lines, adjacent-line
+// prefetch included.
+type pad [128]byte
+
+// Ring queues slots of type T. Claim, Publish and Close belong to the
+// producer; Peek, Release, Ready and Drained to the consumer.
+type Ring[T any] struct {
+	slots  []T
+	mask   uint64
+	filled chan struct{}
+	freed  chan struct{}
+
+	_        pad
+	tail     atomic.Uint64 // slots published
+	seenHead uint64        // the producer's last look at head
+
+	_        pad
+	head     atomic.Uint64 // slots released
+	seenTail uint64        // the consumer's last look at tail
+
+	_              pad
+	producerParked atomic.Bool
+	consumerParked atomic.Bool
+	closed         atomic.Bool
+}
+
+// New returns a ring of at least size slots.
+func New[T any](size int) *Ring[T] {
+	n := 1 << bits.Len(uint(max(size, 1)-1))
+	return &Ring[T]{
+		slots:  make([]T, n),
+		mask:   uint64(n - 1),
+		filled: make(chan struct{}, 1),
+		freed:  make(chan struct{}, 1),
+	}
+}
+
+// Claim returns the next free slot, as it was last released, and waits while
+// the ring is full. It returns the same slot until Publish. It fails only if
+// ctx ends during a wait.
+func (r *Ring[T]) Claim(ctx context.Context) (*T, error) {
+	tail := r.tail.Load()
+	for tail-r.seenHead > r.mask {
+		if r.seenHead = r.head.Load(); tail-r.seenHead <= r.mask {
+			break
+		}
+		// Look again after raising the flag, or a release in between is missed.
+		r.producerParked.Store(true)
+		if tail-r.head.Load() <= r.mask {
+			continue
+		}
+		select {
+		case <-r.freed:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return &r.slots[tail&r.mask], nil
+}
+
+// Publish hands the claimed slot to the consumer.
+func (r *Ring[T]) Publish() {
+	r.tail.Add(1)
+	wake(&r.consumerParked, r.filled)
+}
+
+// Close says that nothing more will be published.
+func (r *Ring[T]) Close() {
+	r.closed.Store(true)
+	wake(&r.consumerParked, r.filled)
+}
+
+// Peek returns the oldest published slot, or nil if there is none.
+func (r *Ring[T]) Peek() *T {
+	head := r.head.Load()
+	if head == r.seenTail {
+		if r.seenTail = r.tail.Load(); head == r.seenTail {
+			return nil
+		}
+	}
+	return &r.slots[head&r.mask]
+}
+
+// Release hands the slot that Peek returned back to the producer.
+func (r *Ring[T]) Release() {
+	r.head.Add(1)
+	wake(&r.producerParked, r.freed)
+}
+
+// Ready returns a channel that yields once Peek or Drained is worth calling,
+// and now and then when neither is. Call it anew for each wait.
+func (r *Ring[T]) Ready() <-chan struct{} {
+	r.consumerParked.Store(true)
+	if r.Len() > 0 || r.closed.Load() {
+		wake(&r.consumerParked, r.filled)
+	}
+	return r.filled
+}
+
+// Drained reports whether the ring is closed and empty.
+func (r *Ring[T]) Drained() bool { return r.closed.Load() && r.Len() == 0 }
+
+// Len returns how many slots are published and not released. Any goroutine
+// may call it.
+func (r *Ring[T]) Len() int {
+	head := r.head.Load()
+	return min(int(r.tail.Load()-head), len(r.slots))
+}
+
+func wake(parked *atomic.Bool, c chan struct{}) {
+	if parked.Load() && parked.Swap(false) {
+		select {
+		case c <- struct{}{}:
+		default:
+		}
+	}
+}

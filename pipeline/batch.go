@@ -1,0 +1,85 @@
+package pipeline
+
+import "swarf/ingest"
+
+// Batch is all that one step of a pipeline gave. It and its slices belong to
+// the pipeline and hold until its next call. Catalogs, items, assets, strings
+// and an event's Active and Cleared never change, and may be kept.
+type Batch struct {
+	// Catalog is set when the model is new or has changed; the rows below
+	// then refer to it. WindowNames lists, by Item.Index, the windows planned
+	// for each item. A source's own resets can add others later.
+	Catalog     *ingest.Catalog
+	WindowNames [][]string
+
+	Now       int64 // our clock
+	Connected bool  // whether the source is reachable after this step
+	Snapshot  bool  // the rows are current values, not changes as they happened
+
+	// Each of these is in its source's order.
+	Samples []Block
+	Events  []Event
+	Windows []Window
+	Gaps    []ingest.Gap
+	Assets  []ingest.Asset
+}
+
+// Kind is the kind column of the events table.
+type Kind string
+
+// The kinds of event.
+const (
+	KindEvent     Kind = "event"
+	KindMessage   Kind = "message"
+	KindCondition Kind = "condition"
+	KindReset     Kind = "reset"
+	KindInvalid   Kind = "invalid"
+	KindCommand   Kind = "command"
+)
+
+// Event is a row of the events table.
+type Event struct {
+	Item     *ingest.Item
+	Time     int64
+	Sequence uint64
+	Kind     Kind
+
+	Text        []byte
+	Unavailable bool    // Text is null
+	Number      float64 // ingest.Null where the text is no number
+
+	// Detail holds a condition's level and codes, a message's native code or
+	// an asset's type. It may be nil.
+	Detail *ingest.Detail
+
+	// Active lists a condition item's warnings and faults after this event,
+	// oldest first, and Cleared those that the event ended.
+	Active, Cleared []Condition
+
+	Repeat bool // refreshes the live value and gives no row
+}
+
+// Condition is an active warning or fault.
+type Condition struct {
+	Key            string // its conditionId, else its native code
+	Since          int64
+	Level          ingest.Level
+	NativeCode     string
+	NativeSeverity string
+	Qualifier      string
+	Text           string
+}
+
+// Window is a row of the windows table. A statistic without a value is
+// ingest.Null.
+type Window struct {
+	Item           *ingest.Item
+	Start, End     int64
+	Name, ClosedBy string
+	Count, Missing int64
+
+	First, Last, Min, Max, Range, Sum, Mean, RMS float64
+	Stddev, Kurtosis, TimeMean, Median, Mode     float64
+
+	Exact, Partial bool
+}

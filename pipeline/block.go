@@ -1,0 +1,63 @@
+package pipeline
+
+import (
+	"math"
+	"sort"
+
+	"swarf/ingest"
+)
+
+// Block is the samples of one observation, each with a time of its own. It
+// has at least one. A three-space sample gives three blocks in a row, one for
+// each of Item.Axes.
+type Block struct {
+	Item     *ingest.Item
+	Sequence uint64
+	Values   []float64 // ingest.Null for UNAVAILABLE or an unreadable value
+	Last     int64     // the time of the last value
+
+	// Rate is in hertz. At 0, every value takes the time Last.
+	Rate float64
+
+	HasNull bool
+	Repeat  bool // refreshes the live value and gives no row
+}
+
+// Time returns when sample i was taken.
+func (b *Block) Time(i int) int64 {
+	return b.Last - b.before(len(b.Values)-1-i)
+}
+
+// before returns the nanoseconds that k periods take, rounded.
+func (b *Block) before(k int) int64 {
+	if k == 0 || b.Rate == 0 {
+		return 0
+	}
+	// k·1e9 is exact, so the division is the only rounding before the last.
+	return int64(math.Floor(float64(k)*1e9/b.Rate + 0.5))
+}
+
+// Times fills dst with the times of the samples from first on.
+func (b *Block) Times(dst []int64, first int) {
+	k := len(b.Values) - 1 - first
+	if step := b.before(1); float64(step)*b.Rate == 1e9 && b.Rate == math.Trunc(b.Rate) {
+		// The period is a whole number of nanoseconds, so adding it is exact.
+		t := b.Last - int64(k)*step
+		for i := range dst {
+			dst[i] = t
+			t += step
+		}
+		return
+	}
+	for i := range dst {
+		dst[i] = b.Last - b.before(k-i)
+	}
+}
+
+// search returns the index of the first sample at or after t.
+func (b *Block) search(t int64) int {
+	if t > b.Last {
+		return len(b.Values)
+	}
+	return sort.Search(len(b.Values), func(i int) bool { return b.Time(i) >= t })
+}
