@@ -1,0 +1,126 @@
+// Package timestamp reads ISO 8601 times as nanoseconds since the Unix epoch,
+// without allocating.
+package timestamp
+
+import (
+	"errors"
+	"math"
+	"time"
+)
+
+// The errors of Parse.
+var (
+	ErrSyntax = errors.New("not an ISO 8601 time")
+	ErrRange  = errors.New("outside the years 1678 to 2261, which nanoseconds can hold")
+)
+
+const secondLength = len("2006-01-02T15:04:05")
+
+// Parse reads a time such as 2026-01-05T10:00:00.123+01:00. A space may stand
+// for the T and a comma for the point. Decimals past the ninth are dropped.
+// The offset is Z, ±hh:mm, ±hhmm or ±hh; a time without one is in zone, or in
+// UTC if zone is nil.
+func Parse(text []byte, zone *time.Location) (int64, error) {
+	p := Parser{Zone: zone}
+	return p.Parse(text)
+}
+
+// Parser is a faster Parse for times that mostly fall in the same second as
+// the one before. The zero value is ready for use.
+type Parser struct {
+	Zone *time.Location // of a time without an offset; nil is UTC
+
+	second [secondLength]byte // the last good date and time of day
+	wall   int64              // the same in seconds, as if in UTC
+}
+
+// Parse is the package's Parse with the parser's zone.
+func (p *Parser) Parse(text []byte) (int64, error) {
+	if len(text) < secondLength || text[0] == 0 {
+		return 0, ErrSyntax
+	}
+	if second := (*[secondLength]byte)(text); *second != p.second {
+		wall, ok := wallSeconds(second)
+		if !ok {
+			return 0, ErrSyntax
+		}
+		p.second, p.wall = *second, wall
+	}
+	nanos, rest := fraction(text[secondLength:])
+	seconds := p.wall
+	switch {
+	case len(rest) == 1 && rest[0]|0x20 == 'z':
+	case len(rest) > 0:
+		offset, ok := offsetSeconds(rest)
+		if !ok {
+			return 0, ErrSyntax
+		}
+		seconds -= offset
+	case p.Zone != nil:
+		seconds = time.Date(1970, 1, 1+int(seconds/86400), 0, 0, int(seconds%86400), 0, p.Zone).Unix()
+	}
+	const limit = math.MaxInt64 / int64(time.Second)
+	if seconds >= limit || seconds < -limit {
+		return 0, ErrRange
+	}
+	return seconds*int64(time.Second) + nanos, nil
+}
+
+func wallSeconds(s *[secondLength]byte) (int64, bool) {
+	if s[4] != '-' || s[7] != '-' || s[10]|0x20 != 't' && s[10] != ' ' || s[13] != ':' || s[16] != ':' {
+		return 0, false
+	}
+	century, year, month, day := pair(s[0:]), pair(s[2:]), pair(s[5:]), pair(s[8:])
+	hour, minute, second := pair(s[11:]), pair(s[14:]), pair(s[17:])
+	// A leap second reads as the first of the next minute.
+	if max(century, year) > 99 || month < 1 || month > 12 || hour > 23 || minute > 59 || second > 60 {
+		return 0, false
+	}
+	date := time.Date(100*century+year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	if (day < 1 || day > 28) && date.Day() != day {
+		return 0, false
+	}
+	return date.Unix() + int64(3600*hour+60*minute+second), true
+}
+
+// pair reads two digits, and gives more than 99 for anything else.
+func pair(text []byte) int {
+	tens, ones := text[0]-'0', text[1]-'0'
+	if tens > 9 || ones > 9 {
+		return 100
+	}
+	return int(10*tens + ones)
+}
+
+func fraction(text []byte) (nanos int64, rest []byte) {
+	if len(text) < 2 || text[0] != '.' && text[0] != ',' || text[1]-'0' > 9 {
+		return 0, text
+	}
+	i := 1
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		if i < len(digitNanos) {
+			nanos += int64(text[i]-'0') * digitNanos[i]
+		}
+	}
+	return nanos, text[i:]
+}
+
+// digitNanos is the worth of each place after the point.
+var digitNanos = [...]int64{1: 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1}
+
+func offsetSeconds(text []byte) (int64, bool) {
+	var minutes int
+	switch {
+	case len(text) == len("+hh"):
+	case len(text) == len("+hhmm"), len(text) == len("+hh:mm") && text[3] == ':':
+		minutes = pair(text[len(text)-2:])
+	default:
+		return 0, false
+	}
+	hours := pair(text[1:])
+	seconds := int64(3600*hours + 60*minutes)
+	if text[0] == '-' {
+		seconds = -seconds
+	}
+	return seconds, (text[0] == '+' || text[0] == '-') && hours < 24 && minutes < 60
+}
