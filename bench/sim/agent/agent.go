@@ -1,0 +1,222 @@
+// Package agent is a simulated MTConnect agent. It answers probe, current,
+// sample and asset requests over HTTP as versions 2.7 and 1.4 of the reference
+// agent do, in XML and JSON, and lets a test cause the faults of real ones.
+//
+// Unlike the reference agent it drops no repeated value, adds no item to the
+// model, and knows no path parameter.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"swarf/bench/sim"
+	"swarf/bench/sim/internal/model"
+)
+
+// Config describes an agent. Only Devices is needed.
+type Config struct {
+	Devices     []byte // an MTConnectDevices document
+	Version     string // "2.7" (the default) or "1.4": framing, errors and schema
+	JSONVersion int    // 1 or 2 (the default), for a client that asks for JSON
+	OnlyJSON    bool   // answer in JSON whatever the client asks for
+	BufferSize  int    // in observations; 131,072 by default
+	MaxCount    int    // refuse a larger count; BufferSize by default
+	NoStreaming bool   // ignore interval, and answer with one document
+	NoAssets    bool   // answer asset requests with UNSUPPORTED
+
+	// Start is the time of the UNAVAILABLE observations with which the buffer
+	// begins, one for each item. It is now if zero.
+	Start time.Time
+}
+
+// Agent is an http.Handler and a sim.Output. It is safe for concurrent use.
+type Agent struct {
+	config Config
+
+	mu         sync.Mutex // guards all below
+	changed    signal     // anything that a stream waits for
+	progressed signal     // served
+	model      *model.Model
+	modelTime  time.Time
+	instance   uint64
+	buffer     *buffer
+	assets     []asset // newest first
+	served     uint64  // where the latest sample document ended
+	connection int     // a stream ends when this changes
+	silent     bool
+	requests   []string
+}
+
+// New returns an agent whose items are all UNAVAILABLE.
+func New(config Config) (*Agent, error) {
+	config.Version = cmp.Or(config.Version, "2.7")
+	config.JSONVersion = cmp.Or(config.JSONVersion, 2)
+	config.BufferSize = cmp.Or(config.BufferSize, 1<<17)
+	config.MaxCount = cmp.Or(config.MaxCount, config.BufferSize)
+	switch {
+	case config.Version != "2.7" && config.Version != "1.4":
+		return nil, fmt.Errorf("agent version %q is neither 2.7 nor 1.4", config.Version)
+	case config.JSONVersion != 1 && config.JSONVersion != 2:
+		return nil, fmt.Errorf("JSON version %d is neither 1 nor 2", config.JSONVersion)
+	case config.OnlyJSON && config.Version == "1.4":
+		return nil, fmt.Errorf("agent version %s has no JSON", config.Version)
+	case config.BufferSize < 1:
+		return nil, fmt.Errorf("a buffer of %d observations holds nothing", config.BufferSize)
+	}
+	m, err := model.Parse(config.Devices)
+	if err != nil {
+		return nil, err
+	}
+	a := &Agent{config: config, model: m, modelTime: now(), instance: uint64(time.Now().Unix())}
+	a.begin(config.Start)
+	return a, nil
+}
+
+func now() time.Time { return time.Now().Truncate(time.Microsecond) }
+
+// begin starts a new buffer.
+func (a *Agent) begin(t time.Time) {
+	a.buffer, a.served = newBuffer(a.config.BufferSize), 0
+	for _, item := range a.model.Items {
+		a.addUnavailable(item, t)
+	}
+}
+
+func (a *Agent) addUnavailable(item *model.Item, t time.Time) {
+	a.add(item, sim.Observation{Item: item.ID, Time: t, Value: sim.Unavailable})
+}
+
+func (a *Agent) add(item *model.Item, o sim.Observation) {
+	if o.Time.IsZero() {
+		o.Time = now()
+	}
+	if item.Shape == model.Condition && o.Level == "" {
+		o.Level, o.Value = o.Value, ""
+	}
+	a.buffer.add(item, o)
+	a.changed.raise()
+}
+
+// Add gives each observation the next sequence number. No client sees some of
+// them before all are there, so more than BufferSize overrun every client. It
+// panics on an item that the model lacks.
+func (a *Agent) Add(observations ...sim.Observation) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, o := range observations {
+		item := a.model.ByID[o.Item]
+		if item == nil {
+			panic(fmt.Sprintf("the simulated agent has no data item %q", o.Item))
+		}
+		a.add(item, o)
+	}
+}
+
+// Sequences returns the oldest sequence in the buffer, and the one that the
+// next observation will get.
+func (a *Agent) Sequences() (first, next uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.buffer.first, a.buffer.next
+}
+
+// Requests returns the path and query of the last thousand requests, oldest
+// first.
+func (a *Agent) Requests() []string {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.Clone(a.requests)
+}
+
+// AwaitServed waits until the latest sample document has a nextSequence of at
+// least next. A feeder uses it to stay just ahead of its client.
+func (a *Agent) AwaitServed(ctx context.Context, next uint64) error {
+	for {
+		a.mu.Lock()
+		served, progressed := a.served, a.progressed.wait()
+		a.mu.Unlock()
+		if served >= next {
+			return nil
+		}
+		select {
+		case <-progressed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// SetDevices changes the device model while the buffer and the instanceId
+// stay. New items begin UNAVAILABLE.
+func (a *Agent) SetDevices(devices []byte) error {
+	m, err := model.Parse(devices)
+	if err != nil {
+		return err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	old := a.model
+	a.model, a.modelTime = m, a.modelTime.Add(max(now().Sub(a.modelTime), time.Second))
+	a.buffer.remodel(m)
+	for _, item := range m.Items {
+		if old.ByID[item.ID] == nil {
+			a.addUnavailable(item, now())
+		}
+	}
+	return nil
+}
+
+// Restart closes every stream and begins again at sequence 1, with a new
+// instanceId and no assets.
+func (a *Agent) Restart() { a.restart(1) }
+
+// RestartSameInstance is Restart for an agent that keeps its instanceId.
+func (a *Agent) RestartSameInstance() { a.restart(0) }
+
+func (a *Agent) restart(instanceStep uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.instance += instanceStep
+	a.connection++
+	a.assets = nil
+	a.begin(now())
+}
+
+// Disconnect closes every stream.
+func (a *Agent) Disconnect() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.connection++
+	a.changed.raise()
+}
+
+// SetSilent makes the agent send nothing, not even heartbeats, while its
+// sockets stay open and it goes on taking observations.
+func (a *Agent) SetSilent(silent bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.silent = silent
+	a.changed.raise()
+}
+
+// signal wakes those who wait for a change. Its owner's lock guards it.
+type signal struct{ raised chan struct{} }
+
+func (s *signal) wait() <-chan struct{} {
+	if s.raised == nil {
+		s.raised = make(chan struct{})
+	}
+	return s.raised
+}
+
+func (s *signal) raise() {
+	if s.raised != nil {
+		close(s.raised)
+		s.raised = nil
+	}
+}
