@@ -5,7 +5,9 @@ package number
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
+	"math/bits"
 	"strconv"
 )
 
@@ -21,66 +23,115 @@ func Parse(text []byte) (float64, bool) {
 // Prefix reads the finite number at the start of text, and returns it and its
 // length. The length is 0 if there is none.
 func Prefix(text []byte) (float64, int) {
-	i := 0
-	negative := false
-	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
-		negative = text[0] == '-'
-		i++
+	if len(text) == 0 {
+		return 0, 0
 	}
+	// The signs of a signal cannot be predicted, so they take no branch.
+	sign := flag(text[0] == '-')
+	start := int(sign | flag(text[0] == '+'))
+	i := start
 	var mantissa uint64
-	start := i
 	for ; i < len(text) && text[i]-'0' < 10; i++ {
 		mantissa = mantissa*10 + uint64(text[i]-'0')
 	}
-	digits, decimals := i-start, 0
+	digits, power := i-start, 0
 	if i < len(text) && text[i] == '.' {
-		i++
-		start = i
-		for ; i < len(text) && text[i]-'0' < 10; i++ {
-			mantissa = mantissa*10 + uint64(text[i]-'0')
-		}
-		decimals = i - start
+		point := i + 1
+		mantissa, i = appendDigits(mantissa, text, point)
+		digits, power = digits+i-point, point-i
 	}
-	if digits += decimals; digits == 0 {
+	if digits == 0 {
 		return 0, 0
 	}
-	n := exponentLength(text[i:])
-	if n > 0 || digits > 15 {
-		v, err := strconv.ParseFloat(string(text[:i+n]), 64)
-		if err != nil {
-			return 0, 0
-		}
-		return v, i + n
+	if i < len(text) && text[i]|0x20 == 'e' {
+		e, n := exponent(text[i:])
+		power, i = power+e, i+n
+	} else if digits <= exactDigits {
+		return withSign(float64(int64(mantissa))/exactPowers[-power], sign), i
 	}
-	v := float64(mantissa) / exactPowers[decimals]
-	if negative {
-		v = -v
+	if digits <= wordDigits || digits-leadingZeros(text[start:i]) <= wordDigits {
+		if v, ok := scale(mantissa, power); ok {
+			return withSign(v, sign), i
+		}
+	}
+	v, err := strconv.ParseFloat(string(text[:i]), 64)
+	if err != nil {
+		return 0, 0
 	}
 	return v, i
 }
 
-// exactPowers are the powers of ten that a float64 holds exactly.
-var exactPowers = [...]float64{
-	1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
-	1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+// wordDigits is how many digits always fit a uint64.
+const wordDigits = 19
+
+func flag(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
 }
 
-func exponentLength(text []byte) int {
-	if len(text) < 2 || text[0]|0x20 != 'e' {
-		return 0
+func withSign(v float64, sign uint64) float64 {
+	return math.Float64frombits(math.Float64bits(v) | sign<<63)
+}
+
+// appendDigits adds the digits from text[i] on to mantissa, eight at a time,
+// and returns where they end.
+func appendDigits(mantissa uint64, text []byte, i int) (uint64, int) {
+	const each = 0x0101010101010101
+	for i+8 <= len(text) {
+		x := binary.LittleEndian.Uint64(text[i:]) ^ '0'*each
+		others := (x + (0x80-10)*each | x) & (0x80 * each)
+		if others != 0 {
+			n := bits.TrailingZeros64(others) / 8 & 7
+			return mantissa*smallPowers[n] + eightDigits(x<<8<<((56-8*n)&63)), i + n
+		}
+		mantissa, i = mantissa*1e8+eightDigits(x), i+8
 	}
-	i := 1
-	if text[i] == '-' || text[i] == '+' {
-		i++
+	for ; i < len(text) && text[i]-'0' < 10; i++ {
+		mantissa = mantissa*10 + uint64(text[i]-'0')
 	}
-	start := i
-	for i < len(text) && text[i]-'0' < 10 {
-		i++
+	return mantissa, i
+}
+
+var smallPowers = [8]uint64{1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7}
+
+// eightDigits joins one digit a byte, the lowest byte being the first, into
+// pairs, fours and then the whole.
+func eightDigits(x uint64) uint64 {
+	x = x * (10<<8 + 1) >> 8 & 0x00ff00ff00ff00ff
+	x = x * (100<<16 + 1) >> 16 & 0x0000ffff0000ffff
+	return x * (10000<<32 + 1) >> 32
+}
+
+// exponent reads the e at the start of text and what follows. Its length is 0
+// if no digit does.
+func exponent(text []byte) (e, length int) {
+	if len(text) < 2 {
+		return 0, 0
+	}
+	sign := flag(text[1] == '-')
+	start := 1 + int(sign|flag(text[1] == '+'))
+	i := start
+	for ; i < len(text) && text[i]-'0' < 10; i++ {
+		e = min(e*10+int(text[i]-'0'), math.MaxInt32/16)
 	}
 	if i == start {
-		return 0
+		return 0, 0
 	}
-	return i
+	return e * (1 - 2*int(sign)), i
+}
+
+// leadingZeros counts the zeros before the first other digit.
+func leadingZeros(text []byte) (n int) {
+	for _, c := range text {
+		if c == '0' {
+			n++
+		} else if c != '.' {
+			break
+		}
+	}
+	return n
 }
 
 // special reads NaN and the infinities.

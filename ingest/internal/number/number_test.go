@@ -2,6 +2,7 @@ package number
 
 import (
 	"math"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
@@ -42,6 +43,8 @@ func checkWords(t *testing.T, words []string, got []float64, bad int) {
 func checkSeries(t *testing.T, text string) {
 	t.Helper()
 	got, bad := AppendSeries([]float64{7}, []byte(text))
+	checkWords(t, strings.FieldsFunc(text, space), got, bad)
+	got, bad = appendSeries([]float64{7}, []byte(text))
 	checkWords(t, strings.FieldsFunc(text, space), got, bad)
 }
 
@@ -96,12 +99,58 @@ func FuzzSeries(f *testing.F) {
 }
 
 func TestNothingIsAllocated(t *testing.T) {
-	series := []byte("1 -2.5 1.2345678901234567e-05 nan ACTIVE 1,5")
+	series := []byte(strings.Repeat("1 -2.5 1.2345678901234567e-05 nan ACTIVE 1,5 ", 20))
 	dst := make([]float64, 0, 1024)
 	if n := testing.AllocsPerRun(10, func() {
 		AppendSeries(dst, series)
 		AppendList(dst, series)
 	}); n != 0 {
 		t.Fatalf("%v allocations", n)
+	}
+}
+
+// randomWord is mostly a number of any shape, and now and then a spoiled one.
+func randomWord(r *rand.Rand) string {
+	digits := func(most int) string {
+		b := make([]byte, r.IntN(most+1))
+		for i := range b {
+			b[i] = "00123456789"[r.IntN(11)]
+		}
+		return string(b)
+	}
+	word := []string{"", "-"}[r.IntN(2)]
+	switch r.IntN(8) {
+	case 0:
+		return oddWords[r.IntN(len(oddWords))]
+	case 1:
+		return strconv.FormatFloat(math.Float64frombits(r.Uint64()), 'g', -1, 64)
+	case 2: // near the middle of two floats
+		return strconv.FormatUint((1<<53|r.Uint64()>>11|1)<<r.IntN(10)+r.Uint64N(3)-1, 10)
+	case 3:
+		word += digits(3) + "." + digits(19) + "e" + strconv.Itoa(r.IntN(240)-120)
+	case 4:
+		word += digits(20)
+	default:
+		word += digits(r.IntN(17)) + "." + digits(r.IntN(17))
+	}
+	if word != "" && r.IntN(20) == 0 {
+		spoiled := []byte(word)
+		spoiled[r.IntN(len(word))] = byte(r.Uint32())
+		return string(spoiled)
+	}
+	return word
+}
+
+// The vector code, where there is any, and the portable code both agree with strconv.
+func TestRandomSeries(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for range 500 {
+		words := make([]string, r.IntN(400))
+		for i := range words {
+			words[i] = randomWord(r)
+		}
+		checkSeries(t, strings.Join(words, []string{" ", " ", "\r\n  "}[r.IntN(3)]))
+		checkList(t, strings.Join(words, []string{",", ", "}[r.IntN(2)]))
+		checkList(t, strings.Join(strings.Fields(strings.Join(words, " ")), ","))
 	}
 }

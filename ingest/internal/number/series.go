@@ -10,15 +10,9 @@ import (
 // AppendSeries appends the numbers of text, which white space parts. A word
 // that is no number gives ingest.Null; bad counts those.
 func AppendSeries(dst []float64, text []byte) (values []float64, bad int) {
-	for word := range Words(text) {
-		v, ok := Parse(word)
-		if !ok {
-			v = ingest.Null()
-			bad++
-		}
-		dst = append(dst, v)
-	}
-	return dst, bad
+	dst, used, bad := appendBulk(dst, text, 0, ' ')
+	dst, moreBad := appendSeries(dst, text[used:])
+	return dst, bad + moreBad
 }
 
 // AppendList is AppendSeries for what stands between the brackets of a JSON
@@ -27,15 +21,56 @@ func AppendList(dst []float64, text []byte) (values []float64, bad int) {
 	if len(trim(text)) == 0 {
 		return dst, 0
 	}
-	for element := range bytes.SplitSeq(text, []byte(",")) {
-		v, ok := Parse(trim(element))
-		if !ok {
-			v = ingest.Null()
-			bad++
+	values, used, bad := appendBulk(dst, text, ',', ',')
+	// appendBulk takes a run of commas for one, which would hide an empty element.
+	if len(values)-len(dst) != bytes.Count(text[:used], []byte(","))+1 {
+		return appendList(values[:len(dst)], text)
+	}
+	values, moreBad := appendList(values, text[used+1:])
+	return values, bad + moreBad
+}
+
+func appendSeries(dst []float64, text []byte) (values []float64, bad int) {
+	for i := 0; i < len(text); i++ {
+		if isSpace(text[i]) {
+			continue
 		}
-		dst = append(dst, v)
+		v, n := Prefix(text[i:])
+		end := i + n
+		for end < len(text) && !isSpace(text[end]) {
+			end++
+		}
+		if end != i+n {
+			v = orNull(text[i:end], &bad)
+		}
+		dst, i = append(dst, v), end
 	}
 	return dst, bad
+}
+
+func appendList(dst []float64, text []byte) (values []float64, bad int) {
+	for i := 0; i <= len(text); i++ {
+		v, n := Prefix(text[i:])
+		end := i + n
+		for end < len(text) && text[end] != ',' {
+			end++
+		}
+		if n == 0 || end != i+n {
+			v = orNull(text[i:end], &bad)
+		}
+		dst, i = append(dst, v), end
+	}
+	return dst, bad
+}
+
+// orNull reads a word that is not a plain number, and counts it if it is bad.
+func orNull(word []byte, bad *int) float64 {
+	v, ok := Parse(trim(word))
+	if !ok {
+		*bad++
+		return ingest.Null()
+	}
+	return v
 }
 
 // Words yields the words of a series, one for each value of AppendSeries.
