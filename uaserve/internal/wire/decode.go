@@ -1,0 +1,157 @@
+package wire
+
+import (
+	"bytes"
+	"math"
+	"reflect"
+
+	"github.com/gopcua/opcua/ua"
+)
+
+// reader returns a reader of a Variant that has been checked or is our own.
+func (v Variant) reader() *Reader { return &Reader{b: []byte(v), trusted: true} }
+
+// Decode returns the Go value of a Variant. A matrix becomes a flat slice.
+func (v Variant) Decode() any {
+	if v == "" {
+		return nil
+	}
+	return v.reader().Scalar(ua.TypeIDVariant)
+}
+
+func (r *Reader) variant() any {
+	defer r.Leave()
+	mask := r.Byte()
+	t := ua.TypeID(mask & typeMask)
+	switch {
+	case !r.Enter(), t == ua.TypeIDNull:
+		return nil
+	case mask&ua.VariantArrayValues == 0:
+		return r.Scalar(t)
+	}
+	array := r.Array(t)
+	if mask&ua.VariantArrayDimensions != 0 {
+		r.Take(4 * r.Count(4))
+	}
+	return array
+}
+
+// Array reads an array of a built-in type as a slice of the type that Scalar gives.
+func (r *Reader) Array(t ua.TypeID) any {
+	n := r.Count(max(FixedSize(t), 1))
+	if t == ua.TypeIDByte {
+		return ua.ByteArray(bytes.Clone(r.Take(n)))
+	}
+	// The elements must be there before room is made for them.
+	probe := *r
+	for i := 0; i < n && probe.fault == ua.StatusOK; i++ {
+		probe.Skip(t)
+	}
+	if probe.fault != ua.StatusOK {
+		r.Fail(probe.fault)
+		return nil
+	}
+	element := reflect.TypeFor[any]()
+	if zero := Zero(t); zero != nil {
+		element = reflect.TypeOf(zero)
+	}
+	slice := reflect.MakeSlice(reflect.SliceOf(element), n, n)
+	for i := range n {
+		if v := r.Scalar(t); v != nil {
+			slice.Index(i).Set(reflect.ValueOf(v))
+		}
+	}
+	return slice.Interface()
+}
+
+// Zero returns the null or zero value of a built-in type.
+func Zero(t ua.TypeID) any { return NewReader(make([]byte, 16)).Scalar(t) }
+
+// Scalar reads one value of a built-in type. A DataValue gives its value, and a
+// DiagnosticInfo nil.
+func (r *Reader) Scalar(t ua.TypeID) any {
+	switch t {
+	case ua.TypeIDBoolean:
+		return r.Bool()
+	case ua.TypeIDSByte:
+		return int8(r.Byte())
+	case ua.TypeIDByte:
+		return r.Byte()
+	case ua.TypeIDInt16:
+		return int16(r.Uint16())
+	case ua.TypeIDUint16:
+		return r.Uint16()
+	case ua.TypeIDInt32:
+		return r.Int32()
+	case ua.TypeIDUint32:
+		return r.Uint32()
+	case ua.TypeIDInt64:
+		return int64(r.Uint64())
+	case ua.TypeIDUint64:
+		return r.Uint64()
+	case ua.TypeIDFloat:
+		return math.Float32frombits(r.Uint32())
+	case ua.TypeIDDouble:
+		return r.Double()
+	case ua.TypeIDString:
+		return r.Str()
+	case ua.TypeIDDateTime:
+		return r.Time()
+	default:
+		return r.composite(t)
+	}
+}
+
+func (r *Reader) composite(t ua.TypeID) any {
+	switch t {
+	case ua.TypeIDGUID:
+		return &ua.GUID{Data1: r.Uint32(), Data2: r.Uint16(), Data3: r.Uint16(), Data4: bytes.Clone(r.Take(8))}
+	case ua.TypeIDByteString:
+		return bytes.Clone(r.Bytes())
+	case ua.TypeIDXMLElement:
+		return ua.XMLElement(r.Str())
+	case ua.TypeIDNodeID:
+		return r.NodeID()
+	case ua.TypeIDExpandedNodeID:
+		id, _ := r.ExpandedNodeID()
+		return id
+	case ua.TypeIDStatusCode:
+		return ua.StatusCode(r.Uint32())
+	case ua.TypeIDQualifiedName:
+		return r.Name()
+	case ua.TypeIDLocalizedText:
+		return r.Text()
+	case ua.TypeIDExtensionObject:
+		s := r.Struct()
+		s.Body = bytes.Clone(s.Body)
+		return s
+	case ua.TypeIDDataValue:
+		v, _, _ := r.DataValue()
+		return v.Decode()
+	case ua.TypeIDVariant:
+		return r.variant()
+	default:
+		r.Skip(t)
+		return nil
+	}
+}
+
+// Number returns a Boolean or a number of any type as a float64.
+func Number(v any) (float64, bool) {
+	t, bits := Bits(v)
+	return Float(t, bits), t != ua.TypeIDNull
+}
+
+// Float returns what Bits gave as a float64.
+func Float(t ua.TypeID, bits uint64) float64 {
+	switch t {
+	case ua.TypeIDDouble:
+		return math.Float64frombits(bits)
+	case ua.TypeIDFloat:
+		return float64(math.Float32frombits(uint32(bits)))
+	case ua.TypeIDUint64:
+		return float64(bits)
+	default:
+		return float64(int64(bits))
+	}
+}

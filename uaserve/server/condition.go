@@ -1,0 +1,211 @@
+package server
+
+import (
+	"bytes"
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+)
+
+// ConditionInfo is what never changes about a condition.
+type ConditionInfo struct {
+	// ID is the ConditionId. If it is a node, the variables below it follow the
+	// fields of the main branch that have their browse paths.
+	ID         NodeID
+	Type       NodeID // ConditionType or a subtype, which decides the standard fields
+	Source     NodeID // events start here, as in Emit
+	SourceName string // default: the source's browse name
+	Name       string
+	Class      NodeID // default: BaseConditionClassType
+
+	// Acknowledged is called after an operator has acknowledged a branch.
+	Acknowledged func(branch NodeID, by *Session)
+}
+
+// ConditionState is the state of one branch.
+type ConditionState struct {
+	Branch   NodeID // the BranchId; null for the main branch
+	Retain   bool   // a branch is also retained until it is acknowledged
+	Active   bool   // for an AlarmConditionType
+	NeedsAck bool   // makes the branch unacknowledged; false leaves it as it is
+	Disabled bool
+	Quality  ua.StatusCode
+	Severity uint16
+	Message  string
+	Time     int64  // Unix nanoseconds; 0 stands for now
+	Fields   Fields // as in Event; kept, so it must not change afterwards
+}
+
+// Condition keeps the branches of a condition for ConditionRefresh, Acknowledge
+// and AddComment, which the server answers by itself.
+type Condition struct {
+	server *Server
+	info   ConditionInfo
+
+	mu       sync.Mutex
+	branches []*branch // the main one, and the others while they are retained
+}
+
+type branch struct {
+	ConditionState
+	unacknowledged bool
+	lastSeverity   uint16
+	comment        Text
+	commentedBy    string
+	received       time.Time
+	eventIDs       [][]byte // of the latest events since it came to need acknowledging
+}
+
+func (b *branch) retained() bool { return !b.Disabled && (b.Retain || b.unacknowledged) }
+
+// NewCondition registers a condition in place of any other with its ID. It is
+// silent until its first Report.
+func (s *Server) NewCondition(info ConditionInfo) *Condition {
+	info.Type = cmp.Or(info.Type, Std(id.ConditionType))
+	info.Class = cmp.Or(info.Class, Std(id.BaseConditionClassType))
+	c := &Condition{server: s, info: info}
+	s.conditions.Store(info.ID, c)
+	return c
+}
+
+// Report sets the state of a branch and emits it.
+func (c *Condition) Report(state ConditionState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	i := slices.IndexFunc(c.branches, func(b *branch) bool { return b.Branch == state.Branch })
+	if i < 0 {
+		i, c.branches = len(c.branches), append(c.branches, new(branch))
+	}
+	b := c.branches[i]
+	if state.Severity != b.Severity {
+		b.lastSeverity = b.Severity
+	}
+	if state.NeedsAck {
+		b.unacknowledged, b.eventIDs = true, nil
+	}
+	b.ConditionState = state
+	c.announce(b)
+}
+
+// Close forgets the condition, after a last event for each retained branch so
+// that clients drop it too.
+func (c *Condition) Close() {
+	c.server.conditions.CompareAndDelete(c.info.ID, c)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, b := range slices.Clone(c.branches) {
+		if b.retained() {
+			b.Disabled, b.Time = true, 0
+			c.announce(b)
+		}
+	}
+	c.branches = nil
+}
+
+// announce emits a branch under a new EventId. It needs mu.
+func (c *Condition) announce(b *branch) {
+	const keptIDs = 8
+	b.received = time.Now()
+	b.Time = cmp.Or(b.Time, b.received.UnixNano())
+	b.eventIDs = append(b.eventIDs[max(0, len(b.eventIDs)-keptIDs+1):], c.server.newEventID())
+	if b.Branch.IsNull() {
+		ev := c.event(b)
+		c.server.mirror(c.info.ID, ev, b.Time)
+		c.server.deliver(ev)
+		return
+	}
+	if c.server.EventsWanted() {
+		c.server.deliver(c.event(b))
+	}
+	if !b.retained() {
+		c.branches = slices.DeleteFunc(c.branches, func(other *branch) bool { return other == b })
+	}
+}
+
+func (c *Condition) event(b *branch) *event {
+	class, _ := c.server.Node(c.info.Class)
+	fields := Fields{
+		conditionIDField: c.info.ID, "ConditionName": c.info.Name, "BranchId": b.Branch, "Retain": b.retained(),
+		"ConditionClassId": c.info.Class, "ConditionClassName": Text{Text: class.DisplayName}, "ReceiveTime": b.received,
+		"Quality": b.Quality, "LastSeverity": b.lastSeverity, "Comment": b.comment, "ClientUserId": b.commentedBy,
+	}
+	twoState := func(name string, state bool, yes, no string) {
+		if !state {
+			yes = no
+		}
+		fields[name], fields[name+"/Id"] = Text{Locale: "en", Text: yes}, state
+	}
+	twoState("EnabledState", !b.Disabled, "Enabled", "Disabled")
+	if c.isAcknowledgeable() {
+		twoState("AckedState", !b.unacknowledged, "Acknowledged", "Unacknowledged")
+	}
+	if c.server.IsSubtype(c.info.Type, Std(id.AlarmConditionType)) {
+		twoState("ActiveState", b.Active, "Active", "Inactive")
+		fields["InputNode"], fields["SuppressedOrShelved"] = NodeID{}, false
+	}
+	maps.Copy(fields, b.Fields)
+	return c.server.newEvent(Event{
+		Type: c.info.Type, Source: c.info.Source, SourceName: c.info.SourceName,
+		Message: b.Message, Severity: b.Severity, Time: b.Time, Fields: fields,
+	}, b.eventIDs[len(b.eventIDs)-1])
+}
+
+func (c *Condition) isAcknowledgeable() bool {
+	return c.server.IsSubtype(c.info.Type, Std(id.AcknowledgeableConditionType))
+}
+
+// mirror copies an event's fields to the variables below a condition's node.
+func (s *Server) mirror(condition NodeID, ev *event, time int64) {
+	s.space.mu.RLock()
+	defer s.space.mu.RUnlock()
+	object := s.space.nodes.get(condition)
+	if object == nil {
+		return
+	}
+	for path, value := range ev.fields {
+		if n := s.space.child(object, strings.Split(path, "/")...); n != nil && n.shared.Value().class == ua.NodeClassVariable {
+			n.variable().Set(value, time)
+		}
+	}
+}
+
+// comment answers AddComment and Acknowledge, and returns the branch.
+func (c *Condition) comment(eventID []byte, comment Text, by *Session, acknowledge bool) (NodeID, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, b := range c.branches {
+		switch {
+		case !slices.ContainsFunc(b.eventIDs, func(known []byte) bool { return bytes.Equal(known, eventID) }):
+			continue
+		case b.Disabled:
+			return b.Branch, ua.StatusBadConditionDisabled
+		case acknowledge && !b.unacknowledged:
+			return b.Branch, ua.StatusBadConditionBranchAlreadyAcked
+		}
+		if comment != (Text{}) { // OPC 10000-9, 5.7.3: a null comment leaves the last one
+			b.comment = comment
+		}
+		b.commentedBy, b.Time = by.User(), 0
+		b.unacknowledged = b.unacknowledged && !acknowledge
+		c.announce(b)
+		return b.Branch, nil
+	}
+	return NodeID{}, ua.StatusBadEventIDUnknown
+}
+
+// replay repeats the last event of each retained branch, for ConditionRefresh.
+func (c *Condition) replay(to func(*event)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, b := range c.branches {
+		if b.retained() {
+			to(c.event(b))
+		}
+	}
+}

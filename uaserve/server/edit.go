@@ -1,0 +1,311 @@
+package server
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"unique"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
+)
+
+// Edit gathers changes that clients see all at once. Whatever order they were
+// made in, removals apply first, then new nodes, then new references. So a node
+// can be replaced in one edit, and its monitored items carry on.
+//
+// The zero value is an empty edit. It is not safe for concurrent use.
+type Edit struct {
+	added            []addition
+	removed          []NodeID
+	linked, unlinked []triple
+	err              error
+}
+
+type addition struct {
+	node   *node
+	parent NodeID
+}
+
+type triple struct{ source, reference, target NodeID }
+
+// Add adds a node and returns its id. For a structure's data type it also adds
+// the node of Definition.Encoding. Apply reports any fault.
+func (e *Edit) Add(n Node) NodeID {
+	stored, err := compact(&n)
+	if err != nil {
+		e.err = cmp.Or(e.err, err)
+		return n.ID
+	}
+	e.added = append(e.added, addition{stored, n.Parent})
+	if n.Definition != nil && !n.Definition.Encoding.IsNull() {
+		e.Add(Node{
+			ID: n.Definition.Encoding, Class: ua.NodeClassObject, Name: Name{Text: defaultBinary},
+			Parent: n.ID, Reference: Std(id.HasEncoding), Type: Std(id.DataTypeEncodingType),
+		})
+	}
+	return n.ID
+}
+
+// AddMethod adds a method with its InputArguments and OutputArguments, whose
+// ids are the method's with "/InputArguments" and "/OutputArguments" appended.
+func (e *Edit) AddMethod(n Node, inputs, outputs []Argument) NodeID {
+	n.Class = ua.NodeClassMethod
+	e.Add(n)
+	e.addArguments(n.ID, "InputArguments", inputs)
+	e.addArguments(n.ID, "OutputArguments", outputs)
+	return n.ID
+}
+
+func (e *Edit) addArguments(method NodeID, name string, arguments []Argument) {
+	if len(arguments) == 0 {
+		return
+	}
+	stem := cmp.Or(method.Text(), strconv.Itoa(int(method.Number())))
+	e.Add(Node{
+		ID: StringID(method.Namespace(), stem+"/"+name), Class: ua.NodeClassVariable, Name: Name{Text: name},
+		Parent: method, Type: Std(id.PropertyType), DataType: Std(id.Argument),
+		Rank: Array, Dimensions: []uint32{uint32(len(arguments))}, Value: Arguments(arguments...),
+	})
+}
+
+// Remove removes a node, the nodes that it owns, and all references to them.
+// A node that is not there is ignored.
+func (e *Edit) Remove(id NodeID) { e.removed = append(e.removed, id) }
+
+// Link adds a reference unless it is there already.
+func (e *Edit) Link(source, reference, target NodeID) {
+	e.linked = append(e.linked, triple{source, reference, target})
+}
+
+// Unlink removes a reference that Link added, if it is there.
+func (e *Edit) Unlink(source, reference, target NodeID) {
+	e.unlinked = append(e.unlinked, triple{source, reference, target})
+}
+
+// Apply makes all the changes of an edit or, on an error, none, and empties the
+// edit. Each node that has a NodeVersion property and whose references changed
+// gets a new version and is named in a GeneralModelChangeEvent.
+func (s *Server) Apply(e *Edit) error {
+	edit := *e
+	*e = Edit{}
+	if edit.err != nil {
+		return edit.err
+	}
+	s.space.mu.Lock()
+	c := change{space: &s.space, Edit: &edit, gone: map[*node]bool{}, verbs: map[*node]ua.ModelChangeStructureVerbMask{}}
+	if err := c.check(); err != nil {
+		s.space.mu.Unlock()
+		return err
+	}
+	c.remove()
+	c.add()
+	changes := s.newVersions(&c)
+	s.rebind(&c)
+	s.space.mu.Unlock()
+
+	if len(changes) > 0 {
+		s.Emit(Event{
+			Type: Std(id.GeneralModelChangeEventType), Source: Std(id.Server), Message: "The address space changed.",
+			Fields: Fields{"Changes": changes},
+		})
+	}
+	return nil
+}
+
+// change is an edit while it is applied.
+type change struct {
+	*space
+	*Edit
+	fresh index
+	gone  map[*node]bool
+	verbs map[*node]ua.ModelChangeStructureVerbMask // of the nodes that stay
+}
+
+// find returns the node that will have an id after the change.
+func (c *change) find(id NodeID) *node {
+	if n := c.fresh.get(id); n != nil {
+		return n
+	}
+	if n := c.nodes.get(id); n != nil && !c.gone[n] {
+		return n
+	}
+	return nil
+}
+
+func (c *change) doom(n *node) {
+	if n == nil || c.gone[n] {
+		return
+	}
+	if c.gone[n] = true; n.links != nil {
+		for _, child := range n.links.children {
+			c.doom(child)
+		}
+	}
+}
+
+// check finds every fault before anything that clients can see is touched.
+func (c *change) check() error {
+	for _, id := range c.removed {
+		c.doom(c.nodes.get(id))
+	}
+	c.fresh = newIndex(len(c.added))
+	for _, a := range c.added {
+		if c.find(a.node.id) != nil {
+			return fmt.Errorf("node %s exists already", a.node.id)
+		}
+		c.fresh.put(a.node)
+	}
+	checked := map[unique.Handle[attributes]]bool{}
+	for _, a := range c.added {
+		if a.node.parent = c.find(a.parent); a.node.parent == nil && !a.parent.IsNull() {
+			return fmt.Errorf("node %s: its parent %s does not exist", a.node.id, a.parent)
+		}
+		for n := a.node.parent; n != nil; n = n.parent {
+			if n == a.node {
+				return fmt.Errorf("node %s is its own ancestor", n.id)
+			}
+		}
+		if !checked[a.node.shared] {
+			if err := c.checkTypes(a.node.shared.Value()); err != nil {
+				return fmt.Errorf("node %s: %w", a.node.id, err)
+			}
+			checked[a.node.shared] = true
+		}
+	}
+	for _, t := range c.linked {
+		if c.find(t.source) == nil || c.find(t.target) == nil || t.reference.IsNull() || !c.is(t.reference, ua.NodeClassReferenceType) {
+			return fmt.Errorf("reference %s from %s to %s: one of the three does not exist", t.reference, t.source, t.target)
+		}
+	}
+	return nil
+}
+
+func (c *change) checkTypes(a attributes) error {
+	switch {
+	case !c.is(a.reference, ua.NodeClassReferenceType):
+		return fmt.Errorf("%s is no reference type", a.reference)
+	case !c.is(a.dataType, ua.NodeClassDataType):
+		return fmt.Errorf("%s is no data type", a.dataType)
+	case a.class == ua.NodeClassObject && !c.is(a.typeDefinition, ua.NodeClassObjectType):
+		return fmt.Errorf("%s is no object type", a.typeDefinition)
+	case a.class == ua.NodeClassVariable && !c.is(a.typeDefinition, ua.NodeClassVariableType):
+		return fmt.Errorf("%s is no variable type", a.typeDefinition)
+	}
+	return nil
+}
+
+// is reports whether an id is null or will be a node of the class.
+func (c *change) is(id NodeID, class ua.NodeClass) bool {
+	n := c.find(id)
+	return id.IsNull() || n != nil && n.shared.Value().class == class
+}
+
+func (c *change) note(n *node, verb ua.ModelChangeStructureVerbMask) {
+	if !c.gone[n] && c.fresh.get(n.id) != n {
+		c.verbs[n] |= verb
+	}
+}
+
+func (c *change) remove() {
+	for n := range c.gone {
+		for e := range c.edges(n, ua.BrowseDirectionBoth) {
+			if e.reference != Std(id.HasTypeDefinition) {
+				c.note(e.target, ua.ModelChangeStructureVerbMaskReferenceDeleted)
+			}
+		}
+		c.nodes.remove(n.id)
+		delete(c.encodings, n.id)
+	}
+	// Each neighbour is swept once, however many of its references go.
+	leadsToGone := func(l link) bool { return c.gone[l.target] }
+	for n := range c.verbs {
+		l := n.linked()
+		l.children = slices.DeleteFunc(l.children, func(child *node) bool { return c.gone[child] })
+		l.forward = slices.DeleteFunc(l.forward, leadsToGone)
+		l.inverse = slices.DeleteFunc(l.inverse, leadsToGone)
+	}
+	for _, t := range c.unlinked {
+		source, reference, target := c.nodes.get(t.source), unique.Make(t.reference), c.nodes.get(t.target)
+		if source != nil && target != nil && hasLink(source, reference, target) {
+			source.links.forward = slices.DeleteFunc(source.links.forward, func(l link) bool { return l == link{reference, target} })
+			target.links.inverse = slices.DeleteFunc(target.links.inverse, func(l link) bool { return l == link{reference, source} })
+			c.note(source, ua.ModelChangeStructureVerbMaskReferenceDeleted)
+			c.note(target, ua.ModelChangeStructureVerbMaskReferenceDeleted)
+		}
+	}
+}
+
+func (c *change) add() {
+	for _, a := range c.added {
+		c.nodes.put(a.node)
+		if parent := a.node.parent; parent != nil {
+			parent.linked().children = append(parent.linked().children, a.node)
+			c.note(parent, ua.ModelChangeStructureVerbMaskReferenceAdded)
+		}
+		if d := a.node.shared.Value().definition; d != nil && !d.Encoding.IsNull() {
+			c.encodings[d.Encoding] = a.node.id
+		}
+	}
+	for _, t := range c.linked {
+		source, reference, target := c.nodes.get(t.source), unique.Make(t.reference), c.nodes.get(t.target)
+		if hasLink(source, reference, target) || target.parent == source && target.shared.Value().reference == t.reference {
+			continue
+		}
+		source.linked().forward = append(source.linked().forward, link{reference, target})
+		target.linked().inverse = append(target.linked().inverse, link{reference, source})
+		c.note(source, ua.ModelChangeStructureVerbMaskReferenceAdded)
+		c.note(target, ua.ModelChangeStructureVerbMaskReferenceAdded)
+	}
+}
+
+func hasLink(source *node, reference unique.Handle[NodeID], target *node) bool {
+	switch {
+	case source.links == nil || target.links == nil:
+		return false
+	case len(source.links.forward) < len(target.links.inverse):
+		return slices.Contains(source.links.forward, link{reference, target})
+	default:
+		return slices.Contains(target.links.inverse, link{reference, source})
+	}
+}
+
+const nodeVersion = "NodeVersion"
+
+// newVersions updates NodeVersion properties and returns the Changes of the
+// event. OPC 10000-3, 9.32.2 ties the two together.
+func (s *Server) newVersions(c *change) (changes []Struct) {
+	s.version++
+	version := strconv.FormatUint(s.version, 10)
+	report := func(n *node, verb ua.ModelChangeStructureVerbMask) {
+		var w wire.Writer
+		w.NodeID(n.id)
+		w.NodeID(n.shared.Value().typeDefinition)
+		w.Byte(byte(verb))
+		changes = append(changes, Struct{Encoding: Std(id.ModelChangeStructureDataType_Encoding_DefaultBinary), Body: w.B})
+	}
+	isVersion := func(n *node) bool { return n.parent != nil && n.shared.Value().name == Name{Text: nodeVersion} }
+	for n := range c.gone {
+		if isVersion(n) && c.gone[n.parent] {
+			report(n.parent, ua.ModelChangeStructureVerbMaskNodeDeleted)
+		}
+	}
+	for _, a := range c.added {
+		if isVersion(a.node) {
+			a.node.variable().Set(version, 0)
+			if c.verbs[a.node.parent] == 0 {
+				report(a.node.parent, ua.ModelChangeStructureVerbMaskNodeAdded)
+			}
+		}
+	}
+	for n, verb := range c.verbs {
+		if i := slices.IndexFunc(n.links.children, isVersion); i >= 0 {
+			n.links.children[i].variable().Set(version, 0)
+			report(n, verb)
+		}
+	}
+	return changes
+}

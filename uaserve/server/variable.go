@@ -1,0 +1,134 @@
+package server
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
+)
+
+// Value is a value with its status and source timestamp.
+type Value struct {
+	Value  any
+	Status ua.StatusCode
+	Time   int64 // Unix nanoseconds; 0 stands for now
+}
+
+// Variable is a live value. Its zero value is ready to use and reads as
+// BadWaitingForInitialData. It may be set before its node exists, outlive it, and
+// be embedded in a model's own structure, but must not be copied.
+//
+// Every time is a source timestamp in Unix nanoseconds, and 0 stands for now.
+type Variable struct {
+	mu       sync.Mutex
+	now      sample
+	watchers *[]*item // nil while nobody monitors the variable
+}
+
+// sample is a value in the form that is stored and queued. A Boolean or a
+// number is held in scalar and bits, and any other value in variant.
+type sample struct {
+	variant wire.Variant
+	bits    uint64
+	time    int64
+	status  ua.StatusCode
+	scalar  ua.TypeID
+	set     bool
+}
+
+func sampleOf(v Value) sample {
+	s := sample{status: v.Status, time: v.Time}
+	if s.scalar, s.bits = wire.Bits(v.Value); s.scalar == ua.TypeIDNull {
+		var err error
+		if s.variant, err = wire.Encode(v.Value); err != nil {
+			s.status = ua.StatusBadEncodingError
+		}
+	}
+	return s
+}
+
+func (s sample) encoded() wire.Variant {
+	if s.scalar == ua.TypeIDNull {
+		return s.variant
+	}
+	w := wire.Writer{B: []byte{byte(s.scalar)}}
+	w.Bits(s.scalar, s.bits)
+	return wire.Variant(w.B)
+}
+
+func (s sample) value() Value { return Value{s.encoded().Decode(), s.status, s.time} }
+
+// Set sets a Good value. One of an unsupported Go type reads as BadEncodingError.
+func (v *Variable) Set(value any, time int64) { v.Store(Value{Value: value, Time: time}) }
+
+// SetFloat sets a Good Double without allocating.
+func (v *Variable) SetFloat(value float64, time int64) {
+	v.store(sample{scalar: ua.TypeIDDouble, bits: math.Float64bits(value), time: time})
+}
+
+// SetStatus sets a status without a value, such as BadNotConnected.
+func (v *Variable) SetStatus(status ua.StatusCode, time int64) {
+	v.store(sample{status: status, time: time})
+}
+
+// Store sets a value together with its status.
+func (v *Variable) Store(value Value) { v.store(sampleOf(value)) }
+
+// Load returns the present value.
+func (v *Variable) Load() Value { return v.sample().value() }
+
+// SetSamples offers a block of Good Doubles, of which sample i was taken at
+// timeOf(i). A client that samples at 0 gets one change for each, even for
+// equal values; any other gets the last. With no client of the first kind the
+// cost does not depend on the size of the block. Neither argument is kept.
+func (v *Variable) SetSamples(values []float64, timeOf func(i int) int64) {
+	if len(values) == 0 {
+		return
+	}
+	last := len(values) - 1
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.now = sample{scalar: ua.TypeIDDouble, bits: math.Float64bits(values[last]), time: timeOf(last), set: true}
+	if v.watchers != nil {
+		arrival := time.Now().UnixNano()
+		for _, it := range *v.watchers {
+			it.offerBlock(values, timeOf, arrival)
+		}
+	}
+}
+
+func (v *Variable) store(s sample) {
+	var arrival int64
+	if s.set = true; s.time == 0 {
+		arrival = time.Now().UnixNano()
+		s.time = arrival
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.now = s; v.watchers == nil {
+		return
+	}
+	if arrival == 0 {
+		arrival = time.Now().UnixNano()
+	}
+	for _, it := range *v.watchers {
+		it.offer(s, arrival)
+	}
+}
+
+func (v *Variable) sample() sample {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.current()
+}
+
+// current needs mu.
+func (v *Variable) current() sample {
+	if !v.now.set {
+		return sample{status: ua.StatusBadWaitingForInitialData}
+	}
+	return v.now
+}
