@@ -1,0 +1,141 @@
+package companion
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/server"
+)
+
+// Instance is a node that is being put together, with the children chosen so
+// far. Any field of its Node may be changed before AddTo; to make it of a
+// subtype, set Type before asking for a child.
+type Instance struct {
+	server.Node
+
+	// Stem is what the ids of its children begin with, before "/" and their
+	// name. The default is its own id.
+	Stem string
+
+	types    *Types
+	declared *declaration // nil unless its parent's type declares it
+	children []*Instance
+}
+
+// New starts an instance of n.Type. The node needs a string ID, a Name and a
+// Parent. Its class, and a variable's data type and rank, come from the type.
+func (t *Types) New(n server.Node) *Instance {
+	kind, _ := t.server.Node(n.Type)
+	if n.Class = ua.NodeClassObject; kind.Class == ua.NodeClassVariableType {
+		n.Class, n.DataType = ua.NodeClassVariable, cmp.Or(n.DataType, kind.DataType)
+		if kind.Rank > server.Scalar {
+			n.Rank = kind.Rank
+		}
+	}
+	return &Instance{Node: n, types: t}
+}
+
+// Child returns a declared child by a path of browse names, such as
+// "Monitoring/MachineTool/IsWarmUp". Asking for an optional child chooses it,
+// and all above it.
+func (in *Instance) Child(path string) *Instance {
+	for name := range strings.SplitSeq(path, "/") {
+		in = in.child(in.mustFind(name))
+	}
+	return in
+}
+
+// Declares reports whether the instance may have a child of this name.
+func (in *Instance) Declares(name string) bool { return in.find(name) != nil }
+
+// Set gives a child a constant value, and returns the child.
+func (in *Instance) Set(path string, value any) *Instance {
+	child := in.Child(path)
+	child.Value = value
+	return child
+}
+
+// Live returns the live value of a child, or of the instance itself if the path
+// is empty. It reads as BadWaitingForInitialData until it is set.
+func (in *Instance) Live(path string) *server.Variable {
+	if path != "" {
+		in = in.Child(path)
+	}
+	if in.Variable == nil {
+		in.Value, in.Variable = nil, new(server.Variable)
+	}
+	return in.Variable
+}
+
+// Member starts an instance of one of this instance's placeholders, such as
+// "<Tool>". It is not part of this instance: give it its own AddTo, in the same
+// edit or a later one.
+func (in *Instance) Member(placeholder string, name server.Name) *Instance {
+	return in.start(in.mustFind(placeholder), name)
+}
+
+// ChildID returns the id that a child of this name has.
+func (in *Instance) ChildID(name string) server.NodeID {
+	return server.StringID(in.ID.Namespace(), cmp.Or(in.Stem, in.ID.Text())+"/"+name)
+}
+
+// AddTo adds the instance with its chosen and mandatory children, and returns
+// its id. A variable without a value reads as BadWaitingForInitialData.
+// Afterwards the instance forgets its children, so that it is cheap to keep for
+// Member and ChildID.
+func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
+	for _, d := range in.declarations() {
+		if d.mandatory {
+			in.child(d)
+		}
+	}
+	if in.Class == ua.NodeClassVariable && in.Value == nil {
+		in.Live("")
+	}
+	edit.Add(in.Node)
+	for _, child := range in.children {
+		child.AddTo(edit)
+	}
+	in.children = nil
+	return in.ID
+}
+
+func (in *Instance) declarations() []*declaration {
+	return in.types.children(usage{in.declared, in.Type})
+}
+
+func (in *Instance) find(name string) *declaration {
+	all := in.declarations()
+	if i := slices.IndexFunc(all, func(d *declaration) bool { return d.node.Name.Text == name }); i >= 0 {
+		return all[i]
+	}
+	return nil
+}
+
+func (in *Instance) mustFind(name string) *declaration {
+	d := in.find(name)
+	if d == nil {
+		panic("companion: " + in.ID.String() + " can have no child " + name)
+	}
+	return d
+}
+
+func (in *Instance) child(d *declaration) *Instance {
+	for _, child := range in.children {
+		if child.declared.node.Name == d.node.Name {
+			return child
+		}
+	}
+	child := in.start(d, d.node.Name)
+	in.children = append(in.children, child)
+	return child
+}
+
+func (in *Instance) start(d *declaration, name server.Name) *Instance {
+	child := &Instance{Node: d.node, types: in.types, declared: d}
+	child.ID, child.Name, child.Parent = in.ChildID(name.Text), name, in.ID
+	return child
+}
