@@ -1,0 +1,317 @@
+package document
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/markup"
+	"swarf/ingest/internal/reading"
+	"swarf/ingest/internal/timestamp"
+)
+
+// The kinds of note that a Decoder counts, beside those of package reading.
+const (
+	NoteUnknownItem = "unknown_item"
+	NoteNoItem      = "observation_without_item"
+	NoteNoSequence  = "observation_without_sequence"
+)
+
+// Decoder reads the Streams documents of one source. It allocates nothing for
+// a sample, a time series or a plain event.
+type Decoder struct {
+	index   index
+	guesses guesses
+	xml     markup.XML
+	json    markup.JSON
+	times   timestamp.Parser
+	set     reading.Set
+	attrs   []markup.Attr // of a JSON observation
+	words   []byte        // a JSON array, as XML would write it
+	order   []int32       // for sorting
+
+	// These belong to the document being read.
+	frame     *ingest.Frame
+	header    Header
+	stream    stream
+	last      *ingest.Item // of the observation before, in this stream
+	statedLen []byte       // the sampleCount of the present observation
+}
+
+// stream is where in a document an observation stands.
+type stream struct {
+	device                                    *deviceIndex // nil if the catalog lacks it
+	deviceName, deviceUUID                    []byte
+	componentType, componentID, componentName []byte
+	category                                  ingest.Category
+}
+
+// NewDecoder returns a decoder for a model, which may be nil.
+func NewDecoder(catalog *ingest.Catalog) *Decoder {
+	return &Decoder{index: newIndex(catalog)}
+}
+
+// Catalog returns the model with the items inferred so far, or nil.
+func (d *Decoder) Catalog() *ingest.Catalog { return d.index.catalog }
+
+// SetCatalog replaces the model. An item that the new one lacks and that is
+// still reported is inferred from what the old one said of it.
+func (d *Decoder) SetCatalog(catalog *ingest.Catalog) {
+	d.guesses.former, d.index = d.index, newIndex(catalog)
+}
+
+// Decode resets f and fills in its Arrival, Catalog, Notes and Observations,
+// in order of sequence. The frame does not refer to doc. An item that the model
+// lacks is inferred from its observation, which gives a new catalog.
+//
+// After an error f holds no observation, and the header is as far as it was read.
+func (d *Decoder) Decode(doc []byte, arrival int64, f *ingest.Frame) (Header, error) {
+	doc, err := open(doc, Streams)
+	d.frame, d.header = f, Header{}
+	d.clear(arrival)
+	if err == nil {
+		err = d.scan(doc)
+	}
+	if inferred := d.guesses.take(); err == nil && len(inferred) > 0 {
+		err = d.rescan(doc, inferred)
+	}
+	if len(d.guesses.take()) > 0 && err == nil {
+		err = errors.New("the document's devices contradict each other in name and uuid")
+	}
+	if err != nil {
+		d.clear(arrival)
+	}
+	d.sort(f.Observations)
+	return d.header, err
+}
+
+func (d *Decoder) clear(arrival int64) {
+	d.frame.Reset()
+	d.frame.Arrival, d.frame.Catalog = arrival, d.index.catalog
+}
+
+func (d *Decoder) scan(doc []byte) error {
+	if markup.IsJSON(doc) {
+		return d.scanJSON(doc)
+	}
+	return d.scanXML(doc)
+}
+
+// rescan reads a document again, with the items that it brought to light.
+func (d *Decoder) rescan(doc []byte, inferred []guess) error {
+	catalog, err := extend(d.index.catalog, inferred)
+	if err != nil {
+		return err
+	}
+	d.index = newIndex(catalog)
+	d.clear(d.frame.Arrival)
+	for _, g := range inferred {
+		d.frame.Note(NoteUnknownItem, g.item.ID)
+	}
+	return d.scan(doc)
+}
+
+func (d *Decoder) enterDevice(name, uuid []byte) {
+	name, uuid = markup.Trim(name), markup.Trim(uuid)
+	d.stream = stream{device: d.index.device(name, uuid), deviceName: name, deviceUUID: uuid}
+	d.last = nil
+}
+
+// categoryOf tells the category of a list of observations, or gives "".
+func categoryOf(list []byte) ingest.Category {
+	switch string(markup.Local(list)) {
+	case "Samples":
+		return ingest.Sample
+	case "Events":
+		return ingest.Event
+	case "Condition", "Conditions":
+		return ingest.Condition
+	}
+	return ""
+}
+
+// begin adds an observation with all that its attributes say. It returns nil
+// for one that is to be passed over.
+func (d *Decoder) begin(name []byte, attrs []markup.Attr) *ingest.Observation {
+	var id, sequence, time []byte
+	plain := true
+	for i := range attrs {
+		switch a := &attrs[i]; string(a.Name) {
+		case "dataItemId":
+			id = a.Value
+		case "sequence":
+			sequence = a.Value
+		case "timestamp":
+			time = a.Value
+		case "name", "subType", "compositionId":
+		default:
+			plain = false
+		}
+	}
+	it := d.last
+	if it == nil || it.ID != string(id) {
+		if it = d.item(id, name, attrs); it == nil {
+			return nil
+		}
+		d.last = it
+	}
+	f := d.frame
+	f.Observations = append(f.Observations, ingest.Observation{})
+	o := &f.Observations[len(f.Observations)-1]
+	o.Item, d.statedLen = it, nil
+	var ok bool
+	if o.Sequence, ok = wholeNumber(sequence); !ok {
+		f.Note(NoteNoSequence, it.ID)
+	}
+	var err error
+	if o.Time, err = d.times.Parse(markup.Trim(time)); err != nil {
+		o.Time = f.Arrival
+		reading.Invalid(f, o, reading.NoteInvalidTime, time)
+	}
+	if !plain {
+		d.describe(o, attrs)
+	}
+	return o
+}
+
+func (d *Decoder) item(id, element []byte, attrs []markup.Attr) *ingest.Item {
+	if id = markup.Trim(id); len(id) == 0 {
+		id = attr(attrs, "name")
+	}
+	if len(id) == 0 {
+		d.frame.Note(NoteNoItem, reading.Label(element))
+		return nil
+	}
+	it := d.stream.device.item(id)
+	if it == nil {
+		d.guesses.add(&d.stream, id, element, attrs)
+	}
+	return it
+}
+
+func attr(attrs []markup.Attr, name string) []byte {
+	for _, a := range attrs {
+		if string(a.Name) == name {
+			return markup.Trim(a.Value)
+		}
+	}
+	return nil
+}
+
+// describe reads the rarer attributes.
+func (d *Decoder) describe(o *ingest.Observation, attrs []markup.Attr) {
+	for _, a := range attrs {
+		value := markup.Trim(a.Value)
+		if len(value) == 0 {
+			continue
+		}
+		switch string(a.Name) {
+		case "sampleCount":
+			d.statedLen = value
+		case "sampleRate":
+			o.Rate = reading.Positive(value)
+		case "duration":
+			o.Duration = reading.Positive(value)
+		case "resetTriggered":
+			reading.Detail(o).Reset = reading.Label(value)
+		case "nativeCode":
+			reading.Detail(o).NativeCode = reading.Label(value)
+		case "nativeSeverity":
+			reading.Detail(o).NativeSeverity = reading.Label(value)
+		case "qualifier":
+			reading.Detail(o).Qualifier = reading.Label(value)
+		case "conditionId":
+			reading.Detail(o).ConditionID = reading.Label(value)
+		case "assetType":
+			if !reading.IsUnavailable(value) {
+				reading.Detail(o).AssetType = reading.Label(value)
+			}
+		}
+	}
+}
+
+// setText gives an observation the text of its element.
+func (d *Decoder) setText(o *ingest.Observation, element, text []byte) {
+	text = markup.Trim(text)
+	switch it := o.Item; {
+	case it.Category == ingest.Condition:
+		d.setCondition(o, markup.Local(element), text)
+	case len(text) == 0 && (it.Representation == ingest.DataSet || it.Representation == ingest.Table):
+		d.set.Store(d.frame, o)
+	default:
+		reading.Value(d.frame, o, text)
+		reading.CheckCount(d.frame, o, d.statedLen)
+	}
+}
+
+func (d *Decoder) setCondition(o *ingest.Observation, element, text []byte) {
+	level, ok := reading.Level(element)
+	if !ok {
+		level = ingest.Unavailable
+		reading.Invalid(d.frame, o, reading.NoteInvalidValue, bytes.Join([][]byte{element, text}, []byte(" ")))
+	}
+	reading.Detail(o).Level = level
+	if o.Unavailable = level == ingest.Unavailable; !o.Unavailable {
+		reading.Text(d.frame, o, text)
+	}
+}
+
+// sort puts observations in order of sequence. An agent's are nearly always
+// dense, so that each one's place can be counted and not searched.
+func (d *Decoder) sort(all []ingest.Observation) {
+	low, high, sorted := uint64(math.MaxUint64), uint64(0), true
+	for i := range all {
+		s := all[i].Sequence
+		low, high, sorted = min(low, s), max(high, s), sorted && s >= high
+	}
+	if sorted {
+		return
+	}
+	if !d.orderDense(all, low, high) {
+		d.order = d.order[:0]
+		for i := range all {
+			d.order = append(d.order, int32(i))
+		}
+		slices.SortFunc(d.order, func(a, b int32) int {
+			return cmp.Or(cmp.Compare(all[a].Sequence, all[b].Sequence), cmp.Compare(a, b))
+		})
+	}
+	// Follow each cycle of the permutation, so that each observation moves once.
+	for start, from := range d.order {
+		if int(from) == start {
+			continue
+		}
+		held, to := all[start], start
+		for int(from) != start {
+			all[to], d.order[to] = all[from], int32(to)
+			to, from = int(from), d.order[from]
+		}
+		all[to], d.order[to] = held, int32(to)
+	}
+}
+
+// orderDense fills d.order unless the sequences are sparse or repeat.
+func (d *Decoder) orderDense(all []ingest.Observation, low, high uint64) bool {
+	if high-low >= 8*uint64(len(all)) {
+		return false
+	}
+	places := slices.Grow(d.order[:0], int(high-low+1))[:high-low+1]
+	clear(places)
+	for i := range all {
+		place := &places[all[i].Sequence-low]
+		if *place != 0 {
+			return false
+		}
+		*place = int32(i + 1)
+	}
+	d.order = places[:0]
+	for _, place := range places {
+		if place != 0 {
+			d.order = append(d.order, place-1)
+		}
+	}
+	return true
+}

@@ -1,0 +1,225 @@
+package document
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"swarf/ingest"
+	"swarf/ingest/charset"
+	"swarf/ingest/internal/markup"
+)
+
+// Model is a device model.
+type Model struct {
+	Header  Header
+	Version string // of the agent's software
+	Catalog *ingest.Catalog
+	// Flaws says what had to be renamed or left out. A live agent's model is
+	// used all the same; in a file they are errors.
+	Flaws []string
+}
+
+// ParseModel reads an MTConnectDevices document, or a bare Device or Devices
+// element, as an adapter sends it.
+func ParseModel(doc []byte) (*Model, error) {
+	root, err := parseTree(doc, Devices)
+	if errors.Is(err, ErrForeign) {
+		if bare := bareDevices(doc); bare != nil {
+			root, err = bare, nil
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	r := modelReader{names: map[string]bool{}}
+	var devices []*ingest.Device
+	for n := range root.Child("Devices").All() {
+		devices = append(devices, r.device(n))
+	}
+	if len(devices) == 0 {
+		return nil, errors.New("the device model holds no device")
+	}
+	catalog, err := ingest.NewCatalog(devices)
+	if err != nil {
+		return nil, err
+	}
+	return &Model{headerOf(root), root.Child("Header").Get("version"), catalog, r.flaws}, nil
+}
+
+func bareDevices(doc []byte) *markup.Node {
+	n, err := markup.Parse(charset.Decode(doc))
+	if err != nil || n.Name != "Device" && n.Name != "Devices" {
+		return nil
+	}
+	if n.Name == "Device" {
+		n = &markup.Node{Name: "Devices", Children: []*markup.Node{n}}
+	}
+	return &markup.Node{Children: []*markup.Node{n}}
+}
+
+type modelReader struct {
+	names map[string]bool // of the devices so far
+	name  string          // of the present device
+	ids   map[string]bool // of its items
+	flaws []string
+}
+
+func (r *modelReader) flaw(format string, args ...any) {
+	r.flaws = append(r.flaws, fmt.Sprintf(format, args...))
+}
+
+func (r *modelReader) device(n *markup.Node) *ingest.Device {
+	name := cmp.Or(n.Get("name"), n.Get("uuid"), n.Get("id"), unnamedDevice)
+	if r.names[name] {
+		r.flaw("two devices are named %q", name)
+	}
+	r.name, r.ids = freeName(name, r.names), map[string]bool{}
+	d := &ingest.Device{Component: *r.component(n), ISO841Class: n.Get("iso841Class")}
+	d.Name = r.name
+	return d
+}
+
+// freeName takes name, with a number added if it is taken.
+func freeName(name string, taken map[string]bool) string {
+	free := name
+	for n := len(taken) + 1; taken[free]; n++ {
+		free = fmt.Sprintf("%s-%d", name, n)
+	}
+	taken[free] = true
+	return free
+}
+
+func (r *modelReader) component(n *markup.Node) *ingest.Component {
+	c := &ingest.Component{
+		Type:           n.Name,
+		ID:             n.Get("id"),
+		Name:           n.Get("name"),
+		NativeName:     n.Get("nativeName"),
+		UUID:           n.Get("uuid"),
+		SampleInterval: finite(n.Get("sampleInterval"), 0),
+		SampleRate:     finite(n.Get("sampleRate"), 0),
+		Description:    description(n),
+		Sensor:         sensor(n.Child("Configuration").Child("SensorConfiguration")),
+	}
+	for list := range n.All() {
+		for e := range list.All() {
+			switch list.Name {
+			case "Components":
+				c.Children = append(c.Children, r.component(e))
+			case "Compositions":
+				c.Compositions = append(c.Compositions, ingest.Composition{
+					ID: e.Get("id"), Type: e.Get("type"), Name: e.Get("name"), UUID: e.Get("uuid"),
+					Description: description(e),
+				})
+			case "DataItems":
+				if it := dataItem(e); r.admit(it) {
+					c.Items = append(c.Items, it)
+				}
+			}
+		}
+	}
+	return c
+}
+
+func (r *modelReader) admit(it *ingest.Item) bool {
+	switch {
+	case it.ID == "":
+		r.flaw("device %q has a data item of type %q with neither id nor name", r.name, it.Type)
+	case r.ids[it.ID]:
+		r.flaw("device %q has two items with the id %q", r.name, it.ID)
+	case it.Category != ingest.Sample && it.Category != ingest.Event && it.Category != ingest.Condition:
+		r.flaw("item %q of device %q has the category %q, not SAMPLE, EVENT or CONDITION", it.ID, r.name, it.Category)
+	default:
+		r.ids[it.ID] = true
+		return true
+	}
+	return false
+}
+
+func dataItem(n *markup.Node) *ingest.Item {
+	source, constraints := n.Child("Source"), n.Child("Constraints")
+	it := &ingest.Item{
+		ID:                cmp.Or(n.Get("id"), n.Get("name")),
+		Name:              n.Get("name"),
+		Category:          ingest.Category(strings.ToUpper(n.Get("category"))),
+		Type:              n.Get("type"),
+		SubType:           n.Get("subType"),
+		Representation:    ingest.Representation(strings.ToUpper(n.Get("representation"))),
+		Units:             n.Get("units"),
+		NativeUnits:       n.Get("nativeUnits"),
+		NativeScale:       finite(n.Get("nativeScale"), 0),
+		SampleRate:        max(0, finite(n.Get("sampleRate"), 0)),
+		Statistic:         n.Get("statistic"),
+		ResetTrigger:      n.Get("ResetTrigger"),
+		InitialValue:      n.Get("InitialValue"),
+		CompositionID:     n.Get("compositionId"),
+		CoordinateSystem:  n.Get("coordinateSystem"),
+		SignificantDigits: int(min(max(0, finite(n.Get("significantDigits"), 0)), 1000)),
+		Source: ingest.ItemSource{
+			Text: n.Get("Source"), ComponentID: source.Get("componentId"),
+			CompositionID: source.Get("compositionId"), DataItemID: source.Get("dataItemId"),
+		},
+		Constraints: ingest.Constraints{
+			Minimum: constraints.Get("Minimum"), Maximum: constraints.Get("Maximum"), Nominal: constraints.Get("Nominal"),
+		},
+	}
+	it.Discrete = isTrue(n.Get("discrete")) || it.Representation == ingest.Discrete
+	it.ThreeSpace = isThreeSpace(it.Type) && (it.Units == "" || it.Type == "PATH_POSITION")
+	for c := range constraints.All() {
+		if c.Name == "Value" {
+			it.Constraints.Values = append(it.Constraints.Values, c.Text)
+		}
+	}
+	readFilters(it, constraints) // where schema 1.3 has them
+	readFilters(it, n.Child("Filters"))
+	return it
+}
+
+// isThreeSpace knows the types whose samples are three numbers.
+func isThreeSpace(itemType string) bool {
+	switch itemType {
+	case "PATH_POSITION", "ORIENTATION", "POSITION_CARTESIAN":
+		return true
+	}
+	return false
+}
+
+func readFilters(it *ingest.Item, list *markup.Node) {
+	for n := range list.All() {
+		switch v := max(0, finite(n.Text, 0)); n.Get("type") {
+		case "MINIMUM_DELTA":
+			it.MinimumDelta = v
+		case "PERIOD":
+			it.Period = v
+		}
+	}
+}
+
+func description(owner *markup.Node) ingest.Description {
+	n := owner.Child("Description")
+	return ingest.Description{
+		Manufacturer: n.Get("manufacturer"), Model: n.Get("model"),
+		SerialNumber: n.Get("serialNumber"), Station: n.Get("station"), Text: owner.Get("Description"),
+	}
+}
+
+func sensor(n *markup.Node) *ingest.Sensor {
+	if n == nil {
+		return nil
+	}
+	s := &ingest.Sensor{FirmwareVersion: n.Get("FirmwareVersion"), Calibration: calibration(n)}
+	for c := range n.Child("Channels").All() {
+		s.Channels = append(s.Channels, ingest.Channel{
+			Number: c.Get("number"), Name: c.Get("name"), Description: c.Get("Description"), Calibration: calibration(c),
+		})
+	}
+	return s
+}
+
+func calibration(n *markup.Node) ingest.Calibration {
+	return ingest.Calibration{
+		Date: n.Get("CalibrationDate"), NextDate: n.Get("NextCalibrationDate"), Initials: n.Get("CalibrationInitials"),
+	}
+}

@@ -1,0 +1,259 @@
+package document
+
+import (
+	"bytes"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/markup"
+	"swarf/ingest/internal/number"
+	"swarf/ingest/internal/reading"
+)
+
+func (d *Decoder) scanJSON(doc []byte) error {
+	s := &d.json
+	s.Reset(doc)
+	d.members(func(root []byte) {
+		if string(root) != string(Streams) {
+			s.Skip()
+			return
+		}
+		d.members(func(key []byte) {
+			switch string(key) {
+			case "Header":
+				d.members(func(name []byte) { d.header.set(name, s.Scalar()) })
+			case "Streams":
+				d.list(func([]byte) { d.jsonDevice() })
+			default:
+				s.Skip()
+			}
+		})
+	})
+	return s.End()
+}
+
+// members calls read for each member of the next value, if that is an object.
+// read must pass the member's value.
+func (d *Decoder) members(read func(key []byte)) {
+	s := &d.json
+	if s.Enter('{') {
+		for key, ok := s.Key(); ok; key, ok = s.Key() {
+			read(key)
+		}
+	}
+}
+
+// each calls read for each element of the next value if that is an array, and
+// otherwise for the value itself.
+func (d *Decoder) each(read func()) {
+	s := &d.json
+	if s.Peek() != '[' {
+		read()
+		return
+	}
+	for in := s.Enter('['); in && s.Element(); {
+		read()
+	}
+}
+
+// list calls read for each named element, whether version 1 wraps each, as in
+// [{"A":{…}},{"A":{…}}], or version 2 groups them, as in {"A":[{…},{…}]}.
+func (d *Decoder) list(read func(name []byte)) {
+	d.each(func() {
+		d.members(func(name []byte) {
+			d.each(func() { read(name) })
+		})
+	})
+}
+
+// attributesFirst reads an object's scalars and then its other members. It
+// makes one pass if those come first and hold the key named by needed; agents
+// that sort their keys put them last.
+func (d *Decoder) attributesFirst(needed string, scalar func(key, value []byte), child func(key []byte)) {
+	s := &d.json
+	start := s.Mark()
+	known, late := false, false
+	isChild := func() bool { c := s.Peek(); return c == '{' || c == '[' }
+	d.members(func(key []byte) {
+		switch {
+		case !isChild():
+			known = known || string(key) == needed
+			scalar(key, s.Scalar())
+		case known && !late:
+			child(key)
+		default:
+			late = true
+			s.Skip()
+		}
+	})
+	if !late {
+		return
+	}
+	s.Seek(start)
+	d.members(func(key []byte) {
+		if isChild() {
+			child(key)
+		} else {
+			s.Skip()
+		}
+	})
+}
+
+func (d *Decoder) jsonDevice() {
+	var name, uuid []byte
+	d.attributesFirst("name", func(key, value []byte) {
+		switch string(key) {
+		case "name":
+			name = value
+		case "uuid":
+			uuid = value
+		}
+	}, func(key []byte) {
+		d.enterDevice(name, uuid)
+		switch string(key) {
+		case "ComponentStreams":
+			d.list(func([]byte) { d.jsonComponent() })
+		case "ComponentStream":
+			d.each(d.jsonComponent)
+		default:
+			d.json.Skip()
+		}
+	})
+}
+
+func (d *Decoder) jsonComponent() {
+	in := &d.stream
+	in.componentType, in.componentID, in.componentName = nil, nil, nil
+	d.attributesFirst("componentId", func(key, value []byte) {
+		switch string(key) {
+		case "component":
+			in.componentType = value
+		case "componentId":
+			in.componentID = value
+		case "name":
+			in.componentName = value
+		}
+	}, func(key []byte) {
+		if in.category = categoryOf(key); in.category == "" {
+			d.json.Skip()
+			return
+		}
+		d.list(d.jsonObservation)
+	})
+}
+
+// jsonValue is an observation's value, held until its item is known.
+type jsonValue struct {
+	opener byte // its first byte
+	text   []byte
+	flat   bool // text is what stands between an array's brackets
+	place  markup.Mark
+}
+
+func (d *Decoder) jsonObservation(name []byte) {
+	s := &d.json
+	if !s.Enter('{') {
+		return
+	}
+	var v jsonValue
+	d.attrs = d.attrs[:0]
+	for key, ok := s.Key(); ok; key, ok = s.Key() {
+		if string(key) != "value" {
+			d.attrs = append(d.attrs, markup.Attr{Name: key, Value: s.Scalar()})
+			continue
+		}
+		v.opener, v.place = s.Peek(), s.Mark()
+		if v.text, v.flat = s.FlatArray(); !v.flat {
+			v.text = s.Scalar()
+		}
+	}
+	if o := d.begin(name, d.attrs); o != nil {
+		d.setJSON(o, name, &v)
+	}
+}
+
+func (d *Decoder) setJSON(o *ingest.Observation, name []byte, v *jsonValue) {
+	s := &d.json
+	switch {
+	case v.flat && d.setNumbers(o, v.text):
+	case v.opener == '[' || v.opener == '{' && o.Item.Category != ingest.Condition:
+		end := s.Mark()
+		if s.Seek(v.place); v.opener == '[' {
+			d.setText(o, name, d.jsonWords(v))
+		} else {
+			d.members(d.jsonEntry)
+			d.set.Store(d.frame, o)
+		}
+		s.Seek(end)
+	case v.opener == '"':
+		d.setText(o, name, v.text)
+	case v.opener == 'n' && v.text == nil && o.Item.Category != ingest.Condition:
+		o.Unavailable = true
+	default:
+		d.setText(o, name, plainNumber(v.text))
+	}
+}
+
+// plainNumber writes JSON's 100.0 as XML does.
+func plainNumber(word []byte) []byte { return bytes.TrimSuffix(word, []byte(".0")) }
+
+// setNumbers is the fast way for an array that is a sound series or point.
+func (d *Decoder) setNumbers(o *ingest.Observation, list []byte) bool {
+	f, it := d.frame, o.Item
+	if !it.IsSample() || it.Representation != ingest.TimeSeries && !it.ThreeSpace {
+		return false
+	}
+	start := len(f.Values)
+	values, bad := number.AppendList(f.Values, list)
+	if bad > 0 || it.ThreeSpace && len(values)-start != 3 {
+		return false
+	}
+	f.Values, o.Values = values, values[start:len(values):len(values)]
+	reading.CheckCount(f, o, d.statedLen)
+	return true
+}
+
+// jsonWords returns an array as XML would write it, one word for each element.
+func (d *Decoder) jsonWords(v *jsonValue) []byte {
+	d.words = d.words[:0]
+	add := func(word []byte) {
+		if len(word) == 0 {
+			word = []byte("null")
+		}
+		for _, c := range plainNumber(word) {
+			if c <= ' ' {
+				c = '_'
+			}
+			d.words = append(d.words, c)
+		}
+		d.words = append(d.words, ' ')
+	}
+	if !v.flat {
+		d.each(func() { add(markup.Trim(d.json.Scalar())) })
+	} else if len(markup.Trim(v.text)) > 0 {
+		for word := range bytes.SplitSeq(v.text, []byte(",")) {
+			add(markup.Trim(word))
+		}
+	}
+	return d.words
+}
+
+func (d *Decoder) jsonEntry(key []byte) {
+	s := &d.json
+	switch s.Peek() {
+	case '{':
+		d.set.Row(key)
+		d.members(func(cell []byte) {
+			if bare := s.Peek() == 't'; bare && string(cell) == "removed" {
+				s.Skip()
+				d.set.Remove(key)
+			} else {
+				d.set.Cell(cell, markup.Trim(s.Scalar()))
+			}
+		})
+	case 'n':
+		s.Skip()
+		d.set.Remove(key)
+	default:
+		d.set.Put(key, markup.Trim(s.Scalar()))
+	}
+}

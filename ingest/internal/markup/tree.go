@@ -1,0 +1,157 @@
+package markup
+
+import (
+	"iter"
+	"strings"
+)
+
+// maxNodes bounds a tree's memory. It leaves 20 elements for each item of the
+// largest model.
+const maxNodes = 2_000_000
+
+// Node is an XML element, or a JSON object read as the element it stands for.
+type Node struct {
+	Name     string // without a prefix
+	Text     string // trimmed
+	Children []*Node
+	attrs    []field
+}
+
+type field struct{ name, value string }
+
+// Get returns an attribute, or else the text of a child, as JSON does not tell
+// the two apart. Like the other methods it works on a nil node.
+func (n *Node) Get(name string) string {
+	if n == nil {
+		return ""
+	}
+	for _, a := range n.attrs {
+		if a.name == name {
+			return a.value
+		}
+	}
+	if c := n.Child(name); c != nil {
+		return c.Text
+	}
+	return ""
+}
+
+// Child returns the first child of that name, or nil.
+func (n *Node) Child(name string) *Node {
+	for c := range n.All() {
+		if c.Name == name {
+			return c
+		}
+	}
+	return nil
+}
+
+// All yields the children.
+func (n *Node) All() iter.Seq[*Node] {
+	return func(yield func(*Node) bool) {
+		for i := 0; n != nil && i < len(n.Children) && yield(n.Children[i]); {
+			i++
+		}
+	}
+}
+
+// IsJSON reports whether a document is JSON and not XML.
+func IsJSON(doc []byte) bool {
+	i := skipSpace(doc, 0)
+	return i < len(doc) && doc[i] == '{'
+}
+
+// Parse returns the root element of an XML document, or of a JSON one, where
+// that is the outermost object's first member with a capital initial.
+func Parse(doc []byte) (*Node, error) {
+	var b builder
+	if IsJSON(doc) {
+		var s JSON
+		s.Reset(doc)
+		outer := b.object(&s, "")
+		for c := range outer.All() {
+			if isElementName(c.Name) {
+				return c, s.End()
+			}
+		}
+		return outer, s.End()
+	}
+	var s XML
+	s.Reset(doc)
+	if !s.Child() {
+		return nil, s.Err()
+	}
+	root := b.element(&s)
+	return root, s.End()
+}
+
+type builder struct{ nodes int }
+
+func (b *builder) node(c *cursor, name string) *Node {
+	if b.nodes++; b.nodes > maxNodes {
+		c.Fail("the document is over the limit of %d elements", maxNodes)
+	}
+	return &Node{Name: name}
+}
+
+func (b *builder) element(s *XML) *Node {
+	n := b.node(&s.cursor, string(Local(s.Name)))
+	n.attrs = make([]field, len(s.Attrs))
+	for i, a := range s.Attrs {
+		n.attrs[i] = field{string(a.Name), string(Trim(a.Value))}
+	}
+	var all []byte
+	for {
+		text, child := s.Content()
+		if all = append(all, text...); !child {
+			n.Text = string(Trim(all))
+			return n
+		}
+		n.Children = append(n.Children, b.element(s))
+	}
+}
+
+// object reads the next value as an element. A scalar is the element's text.
+func (b *builder) object(s *JSON, name string) *Node {
+	n := b.node(&s.cursor, name)
+	if s.Peek() != '{' {
+		n.Text = string(Trim(s.Scalar()))
+		return n
+	}
+	s.Enter('{')
+	for key, ok := s.Key(); ok; key, ok = s.Key() {
+		name := string(Local(key))
+		switch c := s.Peek(); {
+		case c == '[':
+			n.Children = append(n.Children, b.array(s, name)...)
+		case c == '{' || isElementName(name):
+			n.Children = append(n.Children, b.object(s, name))
+		case name == "value":
+			n.Text = string(Trim(s.Scalar()))
+		default:
+			n.attrs = append(n.attrs, field{string(key), string(Trim(s.Scalar()))})
+		}
+	}
+	return n
+}
+
+// array reads "A":[{"B":…},{"C":…}] as one A that holds a B and a C, and any
+// other array as one A for each element.
+func (b *builder) array(s *JSON, name string) []*Node {
+	var elements, wrapped []*Node
+	for in := s.Enter('['); in && s.Element(); {
+		e := b.object(s, name)
+		elements = append(elements, e)
+		if len(e.attrs) == 0 && len(e.Children) == 1 {
+			wrapped = append(wrapped, e.Children[0])
+		}
+	}
+	if len(wrapped) == len(elements) {
+		return []*Node{{Name: name, Children: wrapped}}
+	}
+	return elements
+}
+
+func isElementName(name string) bool {
+	return strings.IndexFunc(name, func(r rune) bool { return r >= 'A' && r <= 'Z' }) == 0
+}

@@ -1,0 +1,189 @@
+// Package multipart splits an agent's streamed response into documents.
+//
+// mime/multipart hands a part on only once the next boundary has come, which
+// an agent sends with its next document. This reader goes by Content-Length,
+// and so delivers each part as soon as its last byte arrives.
+package multipart
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+
+	"swarf/ingest/internal/document"
+)
+
+const (
+	// maxFraming bounds what may stand between two documents.
+	maxFraming = 64 << 10
+	// A buffer starts at minBuffer, grows to need, and is given up after a
+	// document over keptBuffer.
+	minBuffer  = 8 << 10
+	keptBuffer = 16 << 20
+)
+
+// ErrFraming is wrapped by the error for a stream that is not multipart.
+var ErrFraming = errors.New("malformed multipart stream")
+
+// Reader reads the parts of one stream.
+type Reader struct {
+	from      io.Reader
+	err       error  // of the last read
+	delimiter []byte // "--" and the boundary
+	buf       []byte // buf[start:] is read and not yet used
+	start     int
+}
+
+// NewReader returns a reader of the parts in r. An empty boundary is taken from
+// the first line that begins with two hyphens.
+func NewReader(r io.Reader, boundary string) *Reader {
+	m := &Reader{from: r}
+	if boundary != "" {
+		m.delimiter = []byte("--" + boundary)
+	}
+	return m
+}
+
+// Next returns the next part's body, which lasts until the next call. The error
+// is io.EOF between parts, io.ErrUnexpectedEOF inside one, and
+// document.ErrTooLarge for one over the limit.
+func (r *Reader) Next() ([]byte, error) {
+	if cap(r.buf) > keptBuffer {
+		r.buf, r.start = bytes.Clone(r.buf[r.start:]), 0
+	}
+	if err := r.findBoundary(); err != nil {
+		return nil, err
+	}
+	length, err := r.readHeaders()
+	switch {
+	case err != nil:
+		return nil, err
+	case length < 0:
+		return r.readUnmeasured()
+	case length > document.MaxBytes:
+		return nil, document.ErrTooLarge
+	}
+	for len(r.buf)-r.start < int(length) {
+		if err := r.fill(int(length)); err != nil {
+			return nil, cutShort(err)
+		}
+	}
+	return r.take(int(length)), nil
+}
+
+func (r *Reader) take(n int) []byte {
+	r.start += n
+	return r.buf[r.start-n : r.start]
+}
+
+func cutShort(err error) error {
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// fill reads more. need is how many unused bytes the caller wants, or 0.
+func (r *Reader) fill(need int) error {
+	if r.err != nil {
+		return r.err
+	}
+	unused := r.buf[r.start:]
+	switch {
+	case len(unused) == cap(r.buf):
+		// Grow with what arrives, not with what a header promises.
+		size := max(minBuffer, 2*len(unused))
+		if need > size {
+			size = min(2*size, need+need/4)
+		}
+		r.buf, r.start = append(make([]byte, 0, size), unused...), 0
+	case len(unused) == 0 || len(r.buf) == cap(r.buf) || r.start > 0 && r.start+need > cap(r.buf):
+		r.buf, r.start = append(r.buf[:0], unused...), 0
+	}
+	end := cap(r.buf)
+	if need > 0 {
+		// What is read past this part has to be moved, so take little of it.
+		end = min(end, r.start+need+minBuffer)
+	} else {
+		end = min(end, len(r.buf)+max(minBuffer, len(unused)))
+	}
+	n, err := r.from.Read(r.buf[len(r.buf):end])
+	r.buf, r.err = r.buf[:len(r.buf)+n], err
+	if n > 0 {
+		return nil
+	}
+	return err
+}
+
+// line returns the next line without the white space around it, and takes its
+// length from budget.
+func (r *Reader) line(budget *int) ([]byte, error) {
+	for searched := 0; ; {
+		unused := r.buf[r.start:]
+		if i := bytes.IndexByte(unused[searched:], '\n'); i >= 0 && searched+i < *budget {
+			*budget -= searched + i + 1
+			return bytes.TrimSpace(r.take(searched + i + 1)), nil
+		}
+		if searched = len(unused); searched >= *budget {
+			return nil, fmt.Errorf("%w: no part begins within %d bytes, near %.40q", ErrFraming, maxFraming, unused)
+		}
+		if err := r.fill(0); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (r *Reader) findBoundary() error {
+	for budget := maxFraming; ; {
+		line, err := r.line(&budget)
+		if err != nil {
+			return err
+		}
+		if r.delimiter == nil && bytes.HasPrefix(line, []byte("--")) {
+			r.delimiter = bytes.Clone(line)
+		}
+		// Some agents count the two hyphens as part of the boundary.
+		if len(r.delimiter) > 2 && bytes.HasSuffix(line, r.delimiter[2:]) {
+			return nil
+		}
+	}
+}
+
+// readHeaders returns the part's Content-Length, or -1.
+func (r *Reader) readHeaders() (int64, error) {
+	length := int64(-1)
+	for budget := maxFraming; ; {
+		line, err := r.line(&budget)
+		if err != nil || len(line) == 0 {
+			return length, cutShort(err)
+		}
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		if bytes.EqualFold(bytes.TrimSpace(name), []byte("Content-Length")) {
+			if length, err = strconv.ParseInt(string(bytes.TrimSpace(value)), 10, 64); err != nil || length < 0 {
+				return 0, fmt.Errorf("%w: a part's header is %.60q", ErrFraming, line)
+			}
+		}
+	}
+}
+
+// readUnmeasured reads a part that states no length, up to the next boundary
+// or the end of the stream.
+func (r *Reader) readUnmeasured() ([]byte, error) {
+	end := append([]byte("\n"), r.delimiter...)
+	for searched := 0; ; {
+		unused := r.buf[r.start:]
+		if i := bytes.Index(unused[searched:], end); i >= 0 {
+			return r.take(searched + i + 1), nil
+		}
+		if searched = max(0, len(unused)-len(end)); searched > document.MaxBytes {
+			return nil, document.ErrTooLarge
+		}
+		if err := r.fill(0); errors.Is(err, io.EOF) && len(unused) > 0 {
+			return r.take(len(unused)), nil
+		} else if err != nil {
+			return nil, cutShort(err)
+		}
+	}
+}

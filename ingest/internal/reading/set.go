@@ -1,0 +1,114 @@
+package reading
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strconv"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/number"
+)
+
+// Set gathers the entries of a data set or table and stores them as one JSON
+// object, the same whichever protocol brought them: keys are sorted, a number
+// is a number, a removed key is null, and a table's row is an object.
+//
+// It refers to the caller's slices until Store. The zero value is ready for use.
+type Set struct {
+	entries, cells []entry
+	json           []byte
+}
+
+type entry struct {
+	key, value   []byte
+	removed, row bool
+	first, end   int // a row's range of cells
+}
+
+// Put adds an entry.
+func (s *Set) Put(key, value []byte) { s.entries = append(s.entries, entry{key: key, value: value}) }
+
+// Remove adds the removal of an entry.
+func (s *Set) Remove(key []byte) { s.entries = append(s.entries, entry{key: key, removed: true}) }
+
+// Row adds an empty row of a table.
+func (s *Set) Row(key []byte) {
+	s.entries = append(s.entries, entry{key: key, row: true, first: len(s.cells), end: len(s.cells)})
+}
+
+// Cell adds a cell to the row just added.
+func (s *Set) Cell(key, value []byte) {
+	s.cells = append(s.cells, entry{key: key, value: value})
+	s.entries[len(s.entries)-1].end = len(s.cells)
+}
+
+// Store makes the entries the observation's text, and empties the set.
+func (s *Set) Store(f *ingest.Frame, o *ingest.Observation) {
+	s.json = s.appendObject(s.json[:0], s.entries)
+	if o.Item.IsSample() {
+		Value(f, o, s.json) // which finds it invalid
+	} else {
+		Text(f, o, s.json)
+	}
+	clear(s.entries)
+	clear(s.cells)
+	s.entries, s.cells = s.entries[:0], s.cells[:0]
+}
+
+func (s *Set) appendObject(dst []byte, entries []entry) []byte {
+	slices.SortStableFunc(entries, func(a, b entry) int { return bytes.Compare(a.key, b.key) })
+	dst = append(dst, '{')
+	for i, e := range entries {
+		last := i+1 == len(entries)
+		if !last && bytes.Equal(e.key, entries[i+1].key) {
+			continue // the later one wins
+		}
+		dst = append(appendString(dst, e.key), ':')
+		switch {
+		case e.removed:
+			dst = append(dst, "null"...)
+		case e.row:
+			dst = s.appendObject(dst, s.cells[e.first:e.end])
+		default:
+			dst = appendValue(dst, e.value)
+		}
+		if !last {
+			dst = append(dst, ',')
+		}
+	}
+	return append(dst, '}')
+}
+
+// appendValue keeps a whole number's digits, which a float64 may not hold, and
+// leaves one with leading zeros, such as a part number, as text.
+func appendValue(dst, text []byte) []byte {
+	v, n := number.Prefix(text)
+	digits := bytes.TrimPrefix(text, []byte("-"))
+	whole := len(bytes.TrimLeft(digits, "0123456789")) == 0
+	switch {
+	case n == 0 || n < len(text) || whole && len(digits) > 1 && digits[0] == '0':
+		return appendString(dst, text)
+	case whole:
+		return append(dst, text...)
+	case v != 0 && (math.Abs(v) < 1e-6 || math.Abs(v) >= 1e21):
+		return strconv.AppendFloat(dst, v, 'e', -1, 64)
+	}
+	return strconv.AppendFloat(dst, v, 'f', -1, 64)
+}
+
+func appendString(dst, text []byte) []byte {
+	const hex = "0123456789abcdef"
+	dst = append(dst, '"')
+	for _, c := range text {
+		switch {
+		case c == '"' || c == '\\':
+			dst = append(dst, '\\', c)
+		case c < ' ':
+			dst = append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+		default:
+			dst = append(dst, c)
+		}
+	}
+	return append(dst, '"')
+}
