@@ -37,11 +37,17 @@ func (b *Block) before(k int) int64 {
 	return int64(math.Floor(float64(k)*1e9/b.Rate + 0.5))
 }
 
+// step returns the period, and whether that is a whole number of nanoseconds,
+// so that adding it up is exact.
+func (b *Block) step() (int64, bool) {
+	step := b.before(1)
+	return step, float64(step)*b.Rate == 1e9 && b.Rate == math.Trunc(b.Rate)
+}
+
 // Times fills dst with the times of the samples from first on.
 func (b *Block) Times(dst []int64, first int) {
 	k := len(b.Values) - 1 - first
-	if step := b.before(1); float64(step)*b.Rate == 1e9 && b.Rate == math.Trunc(b.Rate) {
-		// The period is a whole number of nanoseconds, so adding it is exact.
+	if step, whole := b.step(); whole {
 		t := b.Last - int64(k)*step
 		for i := range dst {
 			dst[i] = t

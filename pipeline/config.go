@@ -1,0 +1,54 @@
+package pipeline
+
+import (
+	"slices"
+	"time"
+)
+
+// The standard reset triggers. A source may flag any other name.
+const (
+	Shift          = "SHIFT"
+	Day            = "DAY"
+	Week           = "WEEK"
+	Month          = "MONTH"
+	Annual         = "ANNUAL"
+	ActionComplete = "ACTION_COMPLETE"
+	PowerOn        = "POWER_ON"
+	Manual         = "MANUAL"
+	Maintenance    = "MAINTENANCE"
+	Life           = "LIFE"
+)
+
+// IsCalendarTrigger reports whether a trigger follows the plant's calendar.
+func IsCalendarTrigger(trigger string) bool {
+	return slices.Contains([]string{Shift, Day, Week, Month, Annual}, trigger)
+}
+
+// Config says which windows to keep.
+type Config struct {
+	Rules    []Rule
+	Calendar Calendar
+
+	// NoDefaults leaves out the 1s windows of time series, and the windows of
+	// the triggers that items declare or report.
+	NoDefaults bool
+
+	// Grace is how far the device's clock must be past a window's end to close
+	// it, when its own item stays silent.
+	Grace time.Duration
+}
+
+// Rule gives a window to each numeric item that matches.
+type Rule struct {
+	Items        []string      // patterns
+	Name         string        // the trigger, or the length as the user wrote it
+	Every        time.Duration // 0 for a trigger's window
+	When         *When         // replaces the trigger's own rule
+	Median, Mode bool
+}
+
+// When fires a trigger as an item takes one of some values.
+type When struct {
+	Item    string // a pattern
+	Becomes []string
+}
