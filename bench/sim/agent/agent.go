@@ -32,6 +32,10 @@ type Config struct {
 	// Start is the time of the UNAVAILABLE observations with which the buffer
 	// begins, one for each item. It is now if zero.
 	Start time.Time
+
+	// OnSample, if set, is told the nextSequence of each sample document just
+	// before that is written. It must not call the agent.
+	OnSample func(next uint64)
 }
 
 // Agent is an http.Handler and a sim.Output. It is safe for concurrent use.

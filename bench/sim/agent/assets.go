@@ -74,7 +74,7 @@ func (a *Agent) assetDocument(q *request) (document, *refusal) {
 	for id := range strings.FieldsFuncSeq(q.assetIDs, func(r rune) bool { return r == ';' }) {
 		i := slices.IndexFunc(a.assets, func(s asset) bool { return s.ID == id })
 		if i < 0 {
-			return document{}, &refusal{code: "ASSET_NOT_FOUND", text: "Cannot find asset for asset Id: " + id}
+			return document{}, &refusal{code: "ASSET_NOT_FOUND", text: "Cannot find asset for asset Id: " + id, detail: model.Leaf("AssetId", id)}
 		}
 		list.With(a.assets[i].node)
 	}

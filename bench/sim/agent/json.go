@@ -178,7 +178,7 @@ func (f format) appendJSONNode(b []byte, n *model.Node) []byte {
 		return f.appendJSONList(b, n.Children)
 	case "Maximum", "Minimum":
 		return appendNumber(b, n.Text)
-	case "ResetTrigger", "ErrorMessage", "Request", "URI", "ProgramToolNumber", "ProgramToolGroup":
+	case "ResetTrigger", "ErrorMessage", "Request", "URI", "AssetId", "ProgramToolNumber", "ProgramToolGroup":
 		return appendString(b, n.Text)
 	}
 	b = append(b, '{')

@@ -11,7 +11,7 @@ import (
 // refusal is an MTConnect error.
 type refusal struct {
 	code, text string
-	parameter  *model.Node // the one that is out of range
+	detail     *model.Node // may be nil
 }
 
 func outOfRange(name string, value, least, most int64) *refusal {
@@ -21,7 +21,7 @@ func outOfRange(name string, value, least, most int64) *refusal {
 	}
 	leaf := func(name string, v int64) *model.Node { return model.Leaf(name, strconv.FormatInt(v, 10)) }
 	parameter := model.Element("QueryParameter", "name", name).With(leaf("Maximum", most), leaf("Minimum", least), leaf("Value", value))
-	return &refusal{code: "OUT_OF_RANGE", text: text, parameter: parameter}
+	return &refusal{code: "OUT_OF_RANGE", text: text, detail: parameter}
 }
 
 func noDevice(f format, name string) *refusal {
@@ -55,9 +55,10 @@ func (a *Agent) errorDocument(q *request, r *refusal) document {
 	} else {
 		entry.Name = model.PascalCase(r.code)
 		entry.With(model.Leaf("ErrorMessage", r.text))
-		if r.parameter != nil {
-			entry.With(r.parameter, model.Leaf("Request", "MTConnectStreams"), model.Leaf("URI", q.uri))
+		if r.detail != nil {
+			entry.With(r.detail)
 		}
+		entry.With(model.Leaf("Request", "MTConnectStreams"), model.Leaf("URI", q.uri))
 	}
 	header := a.header()
 	header.Set("bufferSize", strconv.Itoa(a.config.BufferSize))

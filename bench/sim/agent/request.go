@@ -186,5 +186,8 @@ func (a *Agent) read(q *request, from, end uint64, count int) document {
 	records, next := a.buffer.read(q.device, from, end, count)
 	a.served = next
 	a.progressed.raise()
+	if a.config.OnSample != nil {
+		a.config.OnSample(next)
+	}
 	return a.streams(records, next)
 }
