@@ -1,0 +1,256 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/rsa"
+	"crypto/sha1"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gopcua/opcua"
+	"github.com/gopcua/opcua/ua"
+	"github.com/gopcua/opcua/uasc"
+)
+
+// Config says where to connect and as whom.
+type Config struct {
+	URL        *url.URL
+	PreferNone bool // use an endpoint without security, on any address
+
+	Certificate     []byte // DER
+	Key             *rsa.PrivateKey
+	CertificateFile string
+	CheckServer     func(certificate []byte, applicationURI string) error
+
+	User, Password  string
+	UserCertificate []byte // DER
+	UserKey         *rsa.PrivateKey
+}
+
+func (cfg *Config) tokenType() ua.UserTokenType {
+	switch {
+	case cfg.UserCertificate != nil:
+		return ua.UserTokenTypeCertificate
+	case cfg.User != "":
+		return ua.UserTokenTypeUserName
+	}
+	return ua.UserTokenTypeAnonymous
+}
+
+// endpoint is the chosen endpoint and the address at which it answered.
+type endpoint struct {
+	*ua.EndpointDescription
+	token *ua.UserTokenPolicy
+	url   string
+}
+
+// findEndpoint asks the server what it offers. The host names in the answer
+// are ignored: a control often calls itself by a name that nobody can resolve.
+func findEndpoint(ctx context.Context, cfg *Config) (*endpoint, error) {
+	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", cfg.URL.Hostname())
+	if err != nil {
+		return nil, err
+	}
+	// gopcua would try a name's first address only.
+	slices.SortStableFunc(addresses, func(a, b netip.Addr) int { return a.Unmap().BitLen() - b.Unmap().BitLen() })
+	var first error
+	for _, address := range addresses {
+		at := *cfg.URL
+		at.Host = net.JoinHostPort(address.Unmap().String(), cmp.Or(at.Port(), "4840"))
+		offered, err := getEndpoints(ctx, at.String())
+		if err != nil {
+			first = cmp.Or(first, err)
+			continue
+		}
+		e, err := choose(offered, cfg, address.Unmap().IsLoopback())
+		if err != nil {
+			return nil, err
+		}
+		e.url = at.String()
+		return e, e.checkServer(cfg)
+	}
+	return nil, first
+}
+
+func getEndpoints(ctx context.Context, url string) ([]*ua.EndpointDescription, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout/3)
+	defer cancel()
+	offered, err := opcua.GetEndpoints(ctx, url)
+	var dial *net.OpError
+	if err != nil && (!errors.As(err, &dial) || dial.Op != "dial") {
+		return nil, fmt.Errorf("%s does not answer as an OPC UA server: %w", url, err)
+	}
+	return offered, err
+}
+
+// choose returns the strongest endpoint that takes our kind of login.
+func choose(offered []*ua.EndpointDescription, cfg *Config, loopback bool) (*endpoint, error) {
+	var best *endpoint
+	usable := false
+	for _, description := range offered {
+		e := &endpoint{EndpointDescription: description}
+		if e.strength(cfg) == 0 {
+			continue
+		}
+		usable = true
+		for _, token := range e.UserIdentityTokens {
+			if token.TokenType == cfg.tokenType() && (e.token == nil || e.tokenPolicy() == ua.SecurityPolicyURINone) {
+				e.token = token
+			}
+		}
+		if e.token != nil && (best == nil || e.strength(cfg) > best.strength(cfg)) {
+			best = e
+		}
+	}
+	switch {
+	case !usable:
+		return nil, errors.New("the server offers no opc.tcp endpoint with a security policy that swarf knows")
+	case best == nil && cfg.tokenType() == ua.UserTokenTypeAnonymous:
+		return nil, errors.New("the server takes no anonymous login: give the source `user` and `password`, or `user_certificate` and `user_key`")
+	case best == nil:
+		return nil, fmt.Errorf("the server takes no login by %s", strings.TrimPrefix(cfg.tokenType().String(), "UserTokenType"))
+	case loopback:
+		return best, nil
+	case !best.secure() && !cfg.PreferNone:
+		return nil, errors.New("the server offers this login only without security: turn security on at the machine, or give the source `security: none`")
+	case cfg.tokenType() == ua.UserTokenTypeUserName && best.tokenPolicy() == ua.SecurityPolicyURINone &&
+		best.SecurityMode != ua.MessageSecurityModeSignAndEncrypt:
+		return nil, errors.New("the server would take the password in clear: turn encryption on at the machine")
+	}
+	return best, nil
+}
+
+// strength orders endpoints by our own measure, since a server's SecurityLevel
+// is often 0 throughout. It is 0 for one that we cannot use.
+func (e *endpoint) strength(cfg *Config) int {
+	if !strings.HasPrefix(e.EndpointURL, "opc.tcp:") {
+		return 0
+	}
+	if !e.secure() {
+		if cfg.PreferNone {
+			return 1000
+		}
+		return 1
+	}
+	strength := map[string]int{
+		ua.SecurityPolicyURIBasic128Rsa15:       2,
+		ua.SecurityPolicyURIBasic256:            3,
+		ua.SecurityPolicyURIAes128Sha256RsaOaep: 101,
+		ua.SecurityPolicyURIBasic256Sha256:      102,
+		ua.SecurityPolicyURIAes256Sha256RsaPss:  103,
+	}[e.SecurityPolicyURI]
+	if strength > 0 && e.SecurityMode == ua.MessageSecurityModeSignAndEncrypt {
+		strength += 10
+	}
+	return strength
+}
+
+func (e *endpoint) secure() bool { return e.SecurityMode != ua.MessageSecurityModeNone }
+
+func (e *endpoint) tokenPolicy() string {
+	return cmp.Or(e.token.SecurityPolicyURI, e.SecurityPolicyURI)
+}
+
+func (e *endpoint) security() string {
+	if !e.secure() {
+		return "None"
+	}
+	return strings.TrimPrefix(e.SecurityPolicyURI, ua.SecurityPolicyURIPrefix) + ", " +
+		strings.TrimPrefix(e.SecurityMode.String(), "MessageSecurityMode")
+}
+
+// checkServer does what gopcua leaves out: it accepts any certificate.
+func (e *endpoint) checkServer(cfg *Config) error {
+	if !e.secure() {
+		return nil
+	}
+	if cfg.Key == nil || cfg.CheckServer == nil {
+		return fmt.Errorf("the server asks for %s, and swarf has no certificate", e.security())
+	}
+	chain, err := x509.ParseCertificates(e.ServerCertificate)
+	if err != nil || len(chain) == 0 {
+		return fmt.Errorf("cannot read the machine's certificate: %w", cmp.Or(err, io.ErrUnexpectedEOF))
+	}
+	if err := cfg.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
+		return fmt.Errorf("swarf refuses the machine's certificate: %w", err)
+	}
+	e.ServerCertificate = chain[0].Raw
+	return nil
+}
+
+func (e *endpoint) options(cfg *Config) []opcua.Option {
+	options := []opcua.Option{
+		opcua.AutoReconnect(false),
+		opcua.RequestTimeout(longestRequest),
+		opcua.SecurityFromEndpoint(e.EndpointDescription, e.token.TokenType),
+		opcua.AuthPrivateKey(cfg.UserKey),
+	}
+	if e.secure() {
+		// gopcua appends to the certificate, which other sources share.
+		options = append(options, opcua.Certificate(slices.Clip(cfg.Certificate)), opcua.PrivateKey(cfg.Key))
+	}
+	return options
+}
+
+func (e *endpoint) session(cfg *Config) *uasc.SessionConfig {
+	s := opcua.DefaultSessionConfig()
+	s.SessionName, s.SessionTimeout = "swarf", SessionTimeout
+	s.LocaleIDs = []string{"en-US", "en"}
+	s.ClientDescription.ApplicationName = ua.NewLocalizedText("swarf")
+	s.ClientDescription.ProductURI, s.ClientDescription.ApplicationURI = "urn:swarf", "urn:swarf"
+	if own, err := x509.ParseCertificate(cfg.Certificate); err == nil && len(own.URIs) > 0 {
+		s.ClientDescription.ApplicationURI = own.URIs[0].String()
+	}
+	s.AuthPolicyURI, s.AuthPassword = e.tokenPolicy(), cfg.Password
+	switch e.token.TokenType {
+	case ua.UserTokenTypeUserName:
+		s.UserIdentityToken = &ua.UserNameIdentityToken{PolicyID: e.token.PolicyID, UserName: cfg.User}
+	case ua.UserTokenTypeCertificate:
+		s.UserIdentityToken = &ua.X509IdentityToken{PolicyID: e.token.PolicyID, CertificateData: cfg.UserCertificate}
+	default:
+		s.UserIdentityToken = &ua.AnonymousIdentityToken{PolicyID: e.token.PolicyID}
+	}
+	return s
+}
+
+// explain names our certificate where it is the likely cause. A server that
+// refuses it while the channel opens says why in a message that gopcua drops,
+// so there a hang-up counts too.
+func (e *endpoint) explain(cfg *Config, step string, err error, opening bool) error {
+	var status ua.StatusCode
+	refused := errors.As(err, &status) &&
+		(status == ua.StatusBadSecurityChecksFailed || strings.Contains(StatusName(status), "Certificate"))
+	if !e.secure() || isTimeout(err) || !refused && (!opening || !errors.Is(err, io.EOF)) {
+		return fmt.Errorf("%s: %w", step, err)
+	}
+	cause := "it hung up"
+	if refused {
+		cause = StatusName(status)
+	}
+	return fmt.Errorf("the machine seems to refuse swarf's certificate (%s): on the control PC, move the certificate "+
+		"with the thumbprint %X from the OPC UA server's rejected folder to its trusted one, or copy %s there",
+		cause, sha1.Sum(cfg.Certificate), cfg.CertificateFile)
+}
+
+func (e *endpoint) explainLogin(cfg *Config, err error) error {
+	var status ua.StatusCode
+	if !errors.As(err, &status) || isTimeout(err) {
+		return fmt.Errorf("log in: %w", err)
+	}
+	switch cfg.tokenType() {
+	case ua.UserTokenTypeUserName:
+		return fmt.Errorf("the machine refuses the user %q or the password (%s)", cfg.User, StatusName(status))
+	case ua.UserTokenTypeCertificate:
+		return fmt.Errorf("the machine refuses the user certificate (%s): on the control PC, add the one with "+
+			"the thumbprint %X to the OPC UA server's users", StatusName(status), sha1.Sum(cfg.UserCertificate))
+	}
+	return e.explain(cfg, "log in without a user", err, false)
+}

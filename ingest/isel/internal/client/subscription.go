@@ -1,0 +1,209 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+)
+
+const (
+	keepAliveCount = 3
+	// maxNotifications keeps a message within every server's size limit.
+	maxNotifications = 5000
+	// maxRepublish is more messages than a server keeps.
+	maxRepublish = 1000
+	// publishPatience is how late a keep-alive may be before the link counts as cut.
+	publishPatience = 5 * time.Second
+)
+
+// ErrSubscriptionLost says that the server no longer has the subscription.
+var ErrSubscriptionLost = errors.New("the server has dropped the subscription")
+
+// Subscription yields a subscription's messages in order, each once, across
+// connections. It has one Publish request out at a time: the server's queues
+// hold what happens in between, and no response can overtake another.
+type Subscription struct {
+	ID       uint32
+	Interval time.Duration // of publishing, as revised
+
+	keepAlive time.Duration
+	next      uint32              // the first sequence number not yet yielded
+	acks      []uint32            // yielded and not known to be acknowledged
+	ahead     *ua.PublishResponse // waits until those before it are republished
+	lost      bool                // a message before next could not be had
+}
+
+// Message is a notification message, or a keep-alive if it has no changes.
+type Message struct {
+	Changes []*ua.MonitoredItemNotification
+	Time    time.Time // on the server's clock; may be zero
+	More    bool      // the server has more waiting
+	Lost    bool      // messages just before this one are lost for good
+}
+
+// Subscribe creates a subscription that lives as long as a session without us.
+func (c *Conn) Subscribe(ctx context.Context, interval time.Duration) (*Subscription, error) {
+	r, err := Send[*ua.CreateSubscriptionResponse](ctx, c, &ua.CreateSubscriptionRequest{
+		RequestedPublishingInterval: Milliseconds(interval),
+		RequestedLifetimeCount:      lifetimeCount(interval),
+		RequestedMaxKeepAliveCount:  keepAliveCount,
+		MaxNotificationsPerPublish:  maxNotifications,
+		PublishingEnabled:           true,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("create a subscription: %w", err)
+	}
+	s := &Subscription{ID: r.SubscriptionID, next: 1}
+	s.revise(r.RevisedPublishingInterval, r.RevisedMaxKeepAliveCount)
+	return s, nil
+}
+
+// SetInterval asks for another publishing interval. A refusal leaves it as it is.
+func (s *Subscription) SetInterval(ctx context.Context, c *Conn, interval time.Duration) error {
+	r, err := Send[*ua.ModifySubscriptionResponse](ctx, c, &ua.ModifySubscriptionRequest{
+		SubscriptionID:              s.ID,
+		RequestedPublishingInterval: Milliseconds(interval),
+		RequestedLifetimeCount:      lifetimeCount(interval),
+		RequestedMaxKeepAliveCount:  uint32(max(keepAliveCount, s.keepAlive/interval)),
+		MaxNotificationsPerPublish:  maxNotifications,
+	})
+	if err == nil {
+		s.revise(r.RevisedPublishingInterval, r.RevisedMaxKeepAliveCount)
+	} else if !Refused(err) {
+		return err
+	}
+	return nil
+}
+
+func lifetimeCount(interval time.Duration) uint32 {
+	return uint32(max(3*keepAliveCount, SessionTimeout/interval))
+}
+
+func (s *Subscription) revise(interval float64, keepAlives uint32) {
+	s.Interval = Duration(interval)
+	s.keepAlive = Duration(interval * float64(keepAlives))
+}
+
+// Milliseconds returns a duration as OPC UA gives it.
+func Milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+// Duration is the inverse of Milliseconds, kept between 0 and an hour.
+func Duration(milliseconds float64) time.Duration {
+	if !(milliseconds > 0) {
+		return 0
+	}
+	return time.Duration(math.Round(min(milliseconds*float64(time.Millisecond), float64(time.Hour))))
+}
+
+// Transfer moves the subscription to a new session, and reports whether it could.
+func (s *Subscription) Transfer(ctx context.Context, c *Conn) (bool, error) {
+	r, err := Send[*ua.TransferSubscriptionsResponse](ctx, c, &ua.TransferSubscriptionsRequest{SubscriptionIDs: []uint32{s.ID}})
+	if err != nil && !Refused(err) {
+		return false, err
+	}
+	return err == nil && len(r.Results) == 1 && !IsBad(r.Results[0].StatusCode), nil
+}
+
+// Next waits for the next message. After an error other than
+// ErrSubscriptionLost, call it again on a new connection.
+func (s *Subscription) Next(ctx context.Context, c *Conn) (Message, error) {
+	for {
+		if s.ahead == nil {
+			if err := s.publish(ctx, c); err != nil {
+				return Message{}, err
+			}
+		}
+		r := s.ahead
+		// A keep-alive carries the number that the next message will have.
+		switch missing := int32(r.NotificationMessage.SequenceNumber - s.next); {
+		case missing > maxRepublish:
+			s.next, s.lost = r.NotificationMessage.SequenceNumber-maxRepublish, true
+		case missing > 0:
+			message, err := s.republish(ctx, c)
+			if err != nil {
+				return Message{}, err
+			}
+			if message != nil {
+				return s.yield(message, true)
+			}
+			s.next, s.lost = successor(s.next), true
+		case missing < 0 && len(r.NotificationMessage.NotificationData) > 0:
+			s.ahead = nil
+			if _, err := changesOf(r.NotificationMessage); err != nil {
+				return Message{}, err
+			}
+			s.acks = append(s.acks, r.NotificationMessage.SequenceNumber)
+		default:
+			s.ahead = nil
+			return s.yield(r.NotificationMessage, r.MoreNotifications)
+		}
+	}
+}
+
+func (s *Subscription) publish(ctx context.Context, c *Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, s.keepAlive+publishPatience)
+	defer cancel()
+	request := &ua.PublishRequest{SubscriptionAcknowledgements: make([]*ua.SubscriptionAcknowledgement, len(s.acks))}
+	for i, n := range s.acks {
+		request.SubscriptionAcknowledgements[i] = &ua.SubscriptionAcknowledgement{SubscriptionID: s.ID, SequenceNumber: n}
+	}
+	r, err := Send[*ua.PublishResponse](ctx, c, request)
+	if errors.Is(err, ua.StatusBadNoSubscription) || err == nil && r.SubscriptionID != s.ID {
+		return ErrSubscriptionLost
+	}
+	if err != nil {
+		return err
+	}
+	s.acks, s.ahead = s.acks[:0], r
+	return nil
+}
+
+// republish returns the message numbered s.next, or nil if it is lost.
+func (s *Subscription) republish(ctx context.Context, c *Conn) (*ua.NotificationMessage, error) {
+	r, err := Send[*ua.RepublishResponse](ctx, c, &ua.RepublishRequest{SubscriptionID: s.ID, RetransmitSequenceNumber: s.next})
+	if err != nil && !Refused(err) {
+		return nil, err
+	}
+	// Some servers answer with an empty message for one that they do not have.
+	if err == nil && r.NotificationMessage.SequenceNumber == s.next && len(r.NotificationMessage.NotificationData) > 0 {
+		return r.NotificationMessage, nil
+	}
+	return nil, nil
+}
+
+func (s *Subscription) yield(m *ua.NotificationMessage, more bool) (Message, error) {
+	changes, err := changesOf(m)
+	if err != nil {
+		return Message{}, err
+	}
+	if len(m.NotificationData) > 0 {
+		s.acks, s.next = append(s.acks, s.next), successor(s.next)
+	}
+	message := Message{Changes: changes, Time: m.PublishTime, More: more, Lost: s.lost}
+	s.lost = false
+	return message, nil
+}
+
+func changesOf(m *ua.NotificationMessage) ([]*ua.MonitoredItemNotification, error) {
+	var changes []*ua.MonitoredItemNotification
+	for _, data := range m.NotificationData {
+		switch n := data.Value.(type) {
+		case *ua.DataChangeNotification:
+			if changes == nil {
+				changes = n.MonitoredItems
+			} else {
+				changes = append(changes, n.MonitoredItems...)
+			}
+		case *ua.StatusChangeNotification:
+			return nil, fmt.Errorf("%w (%s)", ErrSubscriptionLost, StatusName(n.Status))
+		}
+	}
+	return changes, nil
+}
+
+// successor steps over 0, which is never a sequence number.
+func successor(n uint32) uint32 { return max(n+1, 1) }
