@@ -1,0 +1,143 @@
+package kafka
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/describeconfigs"
+
+	"swarf/sink/kafka/internal/wire"
+)
+
+// Finding is one thing that Check has looked at.
+type Finding struct {
+	Subject string // such as "broker kafka:9092" or "topic swarf.samples"
+	Detail  string // what was found, or the cause of the failure
+	Advice  string // the next thing to try; without Failed, this is a warning
+	Failed  bool   // swarf could not deliver like this
+}
+
+// Check looks at the brokers, the topics and our rights. It changes nothing.
+func Check(ctx context.Context, config Config) []Finding {
+	if err := config.Validate(); err != nil {
+		return []Finding{failed(err)}
+	}
+	c := newCluster(config)
+	defer c.close()
+	topics := config.standardTopics()
+	if err := c.refresh(ctx, topics); err != nil {
+		return []Finding{failed(err)}
+	}
+	findings := c.checkBrokers(ctx)
+	for _, name := range topics {
+		findings = append(findings, c.checkTopic(ctx, name))
+	}
+	return findings
+}
+
+func failed(err error) Finding {
+	var p *problem
+	if errors.As(err, &p) {
+		return Finding{Subject: p.subject, Detail: p.cause.Error(), Advice: p.advice, Failed: true}
+	}
+	return Finding{Subject: "configuration", Detail: err.Error(), Failed: true}
+}
+
+// checkBrokers reaches each broker by the address that the cluster gives for
+// it, which is the one that counts once we produce.
+func (c *cluster) checkBrokers(ctx context.Context) (findings []Finding) {
+	security := "without TLS"
+	if c.config.TLS != nil {
+		security = "over TLS"
+	}
+	if c.config.SASL != nil {
+		security += ", signed in as " + c.config.SASL.Username
+	}
+	for _, id := range slices.Sorted(maps.Keys(c.brokers)) {
+		addr := c.brokers[id]
+		f := Finding{Subject: "broker " + addr, Detail: fmt.Sprintf("node %d of cluster %s, %s", id, c.id, security)}
+		if err := c.use(ctx, addr, func(*wire.Conn) error { return nil }); err != nil {
+			if f = failed(err); !isPermanent(err) {
+				f.Advice = "the cluster gives out this address: check that the broker's advertised.listeners can be reached from here"
+			}
+		}
+		findings = append(findings, f)
+	}
+	return findings
+}
+
+func (c *cluster) checkTopic(ctx context.Context, name string) Finding {
+	f := Finding{Subject: "topic " + name}
+	t, err := c.topic(name)
+	if errorCode(err) == kafkago.UnknownTopicOrPartition {
+		if _, err := c.create(ctx, []string{name}, true); err != nil {
+			return failed(err)
+		}
+		f.Detail = "will be created with " + shape(c.partitions(), c.replication())
+		return f
+	}
+	const mayWrite = 1 << kafkago.ACLOperationTypeWrite
+	if err == nil && t.rights > 0 && t.rights&mayWrite == 0 {
+		err = wire.Refusal(int16(kafkago.TopicAuthorizationFailed), "")
+	}
+	for i := 0; err == nil && i < len(t.leaders); i++ {
+		_, err = c.leader(name, int32(i))
+	}
+	if err != nil {
+		return failed(writeProblem(name, 0, err))
+	}
+	f.Detail = shape(len(t.leaders), t.replicas)
+	if t.rights > 0 {
+		f.Detail += ", may be written"
+	}
+	f.Advice, f.Failed = judgeSettings(c.settings(ctx, name), t.replicas, name == c.config.Topic(compactedTable))
+	return f
+}
+
+func shape(partitions, replicas int) string {
+	return fmt.Sprintf("partitions %d, replication %d", partitions, replicas)
+}
+
+// settings returns a topic's settings, or none if we may not see them, which
+// a producer need not.
+func (c *cluster) settings(ctx context.Context, name string) map[string]string {
+	response, err := ask[*describeconfigs.Response](ctx, c, c.contact, &describeconfigs.Request{
+		Resources: []describeconfigs.RequestResource{{
+			ResourceType: int8(kafkago.ResourceTypeTopic), ResourceName: name,
+			ConfigNames: []string{"max.message.bytes", "min.insync.replicas", "cleanup.policy"},
+		}},
+	})
+	if err != nil {
+		return nil
+	}
+	settings := map[string]string{}
+	for _, resource := range response.Resources {
+		for _, entry := range resource.ConfigEntries {
+			settings[entry.ConfigName] = entry.ConfigValue
+		}
+	}
+	return settings
+}
+
+func judgeSettings(settings map[string]string, replicas int, catalog bool) (advice string, failed bool) {
+	policy, known := settings["cleanup.policy"]
+	if !catalog && strings.Contains(policy, "compact") {
+		return "set cleanup.policy=delete: compaction would keep only each source's last message", true
+	}
+	if size, err := strconv.Atoi(settings["max.message.bytes"]); err == nil && size < maxBatchBytes {
+		return fmt.Sprintf("raise max.message.bytes from %d to %d: a larger message would hold up delivery", size, maxBatchBytes), false
+	}
+	if catalog && known && policy != "compact" {
+		return "set cleanup.policy=compact: retention would delete the catalog", false
+	}
+	if insync, err := strconv.Atoi(settings["min.insync.replicas"]); err == nil && insync < 2 && replicas >= 3 {
+		return "set min.insync.replicas=2: one broker alone may acknowledge a message and then lose it", false
+	}
+	return "", false
+}

@@ -1,0 +1,161 @@
+package kafka
+
+import (
+	"context"
+	"net"
+	"slices"
+	"strconv"
+	"sync"
+
+	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/metadata"
+
+	"swarf/sink/kafka/internal/wire"
+)
+
+// cluster is our connections to the brokers and what they last told us. One
+// goroutine uses it, except that use may run for several brokers at once.
+type cluster struct {
+	config  Config
+	contact string // the broker that last gave us metadata
+
+	id         string
+	controller int32
+	brokers    map[int32]string
+	topics     map[string]topic
+
+	mu   sync.Mutex // guards idle
+	idle map[string]*wire.Conn
+}
+
+type topic struct {
+	err      error   // why there are no partitions
+	leaders  []int32 // by partition
+	replicas int
+	rights   int32 // a bit for each operation that we may do; 0 or less if unknown
+}
+
+func newCluster(config Config) *cluster {
+	return &cluster{config: config, idle: map[string]*wire.Conn{}}
+}
+
+func (c *cluster) close() {
+	for addr, conn := range c.idle {
+		conn.Close()
+		delete(c.idle, addr)
+	}
+}
+
+// use calls talk with a connection to a broker, and drops it if talk fails.
+func (c *cluster) use(ctx context.Context, addr string, talk func(*wire.Conn) error) error {
+	c.mu.Lock()
+	conn := c.idle[addr]
+	delete(c.idle, addr)
+	c.mu.Unlock()
+	if conn == nil {
+		security, err := c.config.security()
+		if err != nil {
+			return &problem{subject: "broker " + addr, cause: err, permanent: true}
+		}
+		if conn, err = wire.Dial(ctx, addr, security); err != nil {
+			return c.config.brokerProblem(addr, err)
+		}
+	}
+	if err := talk(conn); err != nil {
+		conn.Close()
+		return c.config.brokerProblem(addr, err)
+	}
+	c.mu.Lock()
+	c.idle[addr] = conn
+	c.mu.Unlock()
+	return nil
+}
+
+// ask sends one request to a broker.
+func ask[R protocol.Message](ctx context.Context, c *cluster, addr string, request protocol.Message) (response R, err error) {
+	err = c.use(ctx, addr, func(conn *wire.Conn) (err error) {
+		response, err = wire.Call[R](ctx, conn, request)
+		return err
+	})
+	return response, err
+}
+
+// refresh learns the brokers and the named topics from any broker that answers.
+func (c *cluster) refresh(ctx context.Context, topics []string) error {
+	var failure error
+	for _, addr := range c.candidates() {
+		response, err := ask[*metadata.Response](ctx, c, addr, &metadata.Request{TopicNames: topics, IncludeTopicAuthorizedOperations: true})
+		if err == nil && len(response.Brokers) == 0 { // it is still starting
+			err = &problem{subject: "broker " + addr, cause: wire.Refusal(int16(kafkago.BrokerNotAvailable), "")}
+		}
+		if err == nil {
+			c.contact = addr
+			c.learn(response)
+			return nil
+		}
+		failure = worse(failure, err)
+	}
+	c.contact = ""
+	return failure
+}
+
+// candidates lists whom to ask: the last contact, the configured brokers, and
+// then the others that we have heard of.
+func (c *cluster) candidates() []string {
+	var addrs []string
+	add := func(addr string) {
+		if addr != "" && !slices.Contains(addrs, addr) {
+			addrs = append(addrs, addr)
+		}
+	}
+	add(c.contact)
+	for _, addr := range c.config.Brokers {
+		add(addr)
+	}
+	for _, addr := range c.brokers {
+		add(addr)
+	}
+	return addrs
+}
+
+func (c *cluster) learn(response *metadata.Response) {
+	c.id, c.controller = response.ClusterID, response.ControllerID
+	c.brokers, c.topics = map[int32]string{}, map[string]topic{}
+	for _, b := range response.Brokers {
+		c.brokers[b.NodeID] = net.JoinHostPort(b.Host, strconv.Itoa(int(b.Port)))
+	}
+	for _, t := range response.Topics {
+		found := topic{err: wire.Refusal(t.ErrorCode, ""), rights: t.TopicAuthorizedOperations}
+		found.leaders = slices.Repeat([]int32{-1}, len(t.Partitions))
+		for _, p := range t.Partitions {
+			if i := int(p.PartitionIndex); i >= 0 && i < len(found.leaders) {
+				found.leaders[i], found.replicas = p.LeaderID, len(p.ReplicaNodes)
+			}
+		}
+		c.topics[t.Name] = found
+	}
+}
+
+// topic returns what is known of a topic, or why it cannot be used.
+func (c *cluster) topic(name string) (topic, error) {
+	t := c.topics[name]
+	if t.err == nil && len(t.leaders) == 0 {
+		t.err = wire.Refusal(int16(kafkago.LeaderNotAvailable), "")
+	}
+	return t, t.err
+}
+
+// leader returns the address of the broker that leads a partition.
+func (c *cluster) leader(name string, partition int32) (string, error) {
+	t, err := c.topic(name)
+	if err != nil {
+		return "", err
+	}
+	if int(partition) < len(t.leaders) {
+		if addr, ok := c.brokers[t.leaders[partition]]; ok {
+			return addr, nil
+		}
+	}
+	return "", wire.Refusal(int16(kafkago.LeaderNotAvailable), "partition "+strconv.Itoa(int(partition)))
+}

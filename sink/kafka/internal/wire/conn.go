@@ -1,0 +1,226 @@
+// Package wire speaks to Kafka brokers one request at a time.
+//
+// It uses kafka-go's messages and SASL mechanisms, but not its Transport,
+// which serves metadata from a cache that a caller cannot refresh, hides why a
+// broker is out of reach once it has been seen, and copies each record batch.
+package wire
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/apiversions"
+	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
+	"github.com/segmentio/kafka-go/protocol/saslhandshake"
+	"github.com/segmentio/kafka-go/sasl"
+)
+
+const (
+	clientID    = "swarf"
+	maxResponse = 128 << 20
+	dialTimeout = 5 * time.Second
+	// BrokerTimeout is how long a broker may wait for its replicas or controller.
+	BrokerTimeout  = 10 * time.Second
+	requestTimeout = BrokerTimeout + 5*time.Second
+	// slowestLink, in bytes a second, gives a large request or response more time.
+	slowestLink = 16 << 10
+)
+
+// Why a connection did not come about, beyond what the network and TLS say.
+var (
+	ErrWantsTLS = errors.New("the broker expects TLS")
+	ErrNotKafka = errors.New("the answer is not Kafka's")
+	ErrHungUp   = errors.New("the broker closed the connection at once")
+)
+
+// Security is what a new connection needs. Either part may be nil.
+type Security struct {
+	TLS  *tls.Config
+	SASL sasl.Mechanism
+}
+
+// Conn is a connection to one broker. After an error it is of no further use.
+type Conn struct {
+	socket      net.Conn
+	versions    map[protocol.ApiKey]int16
+	correlation int32
+	response    []byte
+	request     gather
+}
+
+// Dial connects, agrees on versions and signs in.
+func Dial(ctx context.Context, addr string, security Security) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	var dialer interface {
+		DialContext(ctx context.Context, network, addr string) (net.Conn, error)
+	} = &net.Dialer{}
+	if security.TLS != nil {
+		dialer = &tls.Dialer{Config: security.TLS}
+	}
+	socket, err := dialer.DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, hungUp(err)
+	}
+	c := &Conn{socket: socket}
+	if err = hungUp(c.agreeVersions(ctx)); err == nil && security.SASL != nil {
+		err = c.signIn(ctx, security.SASL)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func hungUp(err error) error {
+	var op *net.OpError
+	if errors.Is(err, io.EOF) || errors.As(err, &op) && op.Op == "read" && !op.Timeout() {
+		return ErrHungUp
+	}
+	return err
+}
+
+// Close ends the connection.
+func (c *Conn) Close() { c.socket.Close() }
+
+// Version returns the version in which requests of a kind are sent.
+func (c *Conn) Version(key protocol.ApiKey) int16 { return c.versions[key] }
+
+func (c *Conn) agreeVersions(ctx context.Context) error {
+	response, err := Call[*apiversions.Response](ctx, c, &apiversions.Request{})
+	if err != nil {
+		return err
+	}
+	c.versions = map[protocol.ApiKey]int16{}
+	for _, api := range response.ApiKeys {
+		key := protocol.ApiKey(api.ApiKey)
+		c.versions[key] = key.SelectVersion(api.MinVersion, api.MaxVersion)
+	}
+	if c.versions[protocol.Produce] < 3 {
+		return kafkago.UnsupportedVersion
+	}
+	return nil
+}
+
+func (c *Conn) signIn(ctx context.Context, mechanism sasl.Mechanism) error {
+	greeting, err := Call[*saslhandshake.Response](ctx, c, &saslhandshake.Request{Mechanism: mechanism.Name()})
+	if err != nil {
+		return err
+	}
+	if greeting.ErrorCode != 0 {
+		return Refusal(greeting.ErrorCode, fmt.Sprintf("it offers %v", greeting.Mechanisms))
+	}
+	session, proof, err := mechanism.Start(ctx)
+	for done := false; err == nil && !done; {
+		var answer *saslauthenticate.Response
+		answer, err = Call[*saslauthenticate.Response](ctx, c, &saslauthenticate.Request{AuthBytes: proof})
+		switch {
+		case errors.Is(err, io.EOF): // some brokers refuse by hanging up
+			return kafkago.SASLAuthenticationFailed
+		case err != nil:
+			return err
+		case answer.ErrorCode != 0:
+			return Refusal(answer.ErrorCode, answer.ErrorMessage)
+		}
+		done, proof, err = session.Next(ctx, answer.AuthBytes)
+	}
+	return err
+}
+
+// Call sends a request and returns its response, which has type R.
+func Call[R protocol.Message](ctx context.Context, c *Conn, request protocol.Message) (response R, err error) {
+	key := request.ApiKey()
+	c.correlation++
+	var encoded bytes.Buffer
+	if err := protocol.WriteRequest(&encoded, c.versions[key], c.correlation, clientID, request); err != nil {
+		return response, err
+	}
+	answer, err := c.exchange(ctx, key, net.Buffers{encoded.Bytes()}, encoded.Len())
+	if err != nil {
+		return response, err
+	}
+	return answer.(R), nil
+}
+
+func (c *Conn) exchange(ctx context.Context, key protocol.ApiKey, request net.Buffers, size int) (protocol.Message, error) {
+	if err := c.allow(size); err != nil {
+		return nil, err
+	}
+	defer context.AfterFunc(ctx, c.Close)()
+	_, err := request.WriteTo(c.socket)
+	if err == nil {
+		err = c.readResponse()
+	}
+	if ctx.Err() != nil && err != nil {
+		return nil, fmt.Errorf("no answer: %w", ctx.Err())
+	} else if err != nil {
+		return nil, err
+	}
+	_, response, err := protocol.ReadResponse(bytes.NewBuffer(c.response), key, c.versions[key])
+	return response, err
+}
+
+// allow sets the deadline for moving size bytes.
+func (c *Conn) allow(size int) error {
+	return c.socket.SetDeadline(time.Now().Add(requestTimeout + time.Duration(size/slowestLink)*time.Second))
+}
+
+// readResponse reads one whole response. kafka-go's decoder trusts the lengths
+// in it, so what another kind of server says must not get that far.
+func (c *Conn) readResponse() error {
+	var head [8]byte
+	n, err := io.ReadFull(c.socket, head[:])
+	const tlsAlert = "\x15\x03"
+	if n >= 2 && string(head[:2]) == tlsAlert {
+		return ErrWantsTLS
+	} else if err != nil {
+		return err
+	}
+	size := 4 + int64(binary.BigEndian.Uint32(head[:]))
+	if size < 8 || size > maxResponse || int32(binary.BigEndian.Uint32(head[4:])) != c.correlation {
+		return fmt.Errorf("%w: it begins %q", ErrNotKafka, head[:])
+	}
+	if size > slowestLink {
+		if err := c.allow(int(size)); err != nil {
+			return err
+		}
+	}
+	c.response = slices.Grow(c.response[:0], int(size))[:size]
+	_, err = io.ReadFull(c.socket, c.response[copy(c.response, head[:]):])
+	return err
+}
+
+// refusal is an error code, told in fewer words than kafka-go's.
+type refusal struct {
+	code   kafkago.Error
+	detail string
+}
+
+// Refusal returns the error for a code in a response, or nil for 0.
+func Refusal(code int16, detail string) error {
+	if code == 0 {
+		return nil
+	}
+	return refusal{kafkago.Error(code), detail}
+}
+
+func (r refusal) Unwrap() error { return r.code }
+
+func (r refusal) Error() string {
+	text := fmt.Sprintf("%s (Kafka error %d)", r.code.Title(), int(r.code))
+	if r.detail != "" {
+		text += ": " + r.detail
+	}
+	return text
+}

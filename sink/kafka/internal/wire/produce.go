@@ -1,0 +1,192 @@
+package wire
+
+import (
+	"context"
+	"encoding/binary"
+	"hash/crc32"
+	"net"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/produce"
+)
+
+// IDHeader is the header that names a message, the same each time it is sent.
+const IDHeader = "swarf.id"
+
+// RecordOverhead is the most that a record adds to its key and value.
+const RecordOverhead = 80
+
+// Record is one message.
+type Record struct {
+	ID         int64
+	Key, Value []byte
+}
+
+// Producer is the identity under which a broker counts sequences.
+type Producer struct {
+	ID    int64 `json:"id"`
+	Epoch int16 `json:"epoch"`
+}
+
+// Batch is what one partition gets in one request.
+type Batch struct {
+	Topic     string
+	Partition int32
+	Producer  Producer
+	Sequence  int32 // of the first record
+	Records   []Record
+}
+
+// Produce sends batches, those of a topic side by side, and waits for all
+// replicas. A record's IDHeader is origin, a hyphen and its ID.
+func (c *Conn) Produce(ctx context.Context, origin string, batches []Batch) (*produce.Response, error) {
+	c.correlation++
+	c.request.encodeProduce(c.versions[protocol.Produce], c.correlation, origin, time.Now(), batches)
+	response, err := c.exchange(ctx, protocol.Produce, c.request.buffers(), c.request.size())
+	if err != nil {
+		return nil, err
+	}
+	return response.(*produce.Response), nil
+}
+
+// gather is a request in pieces, so that large values go from the caller's
+// memory to the socket without a copy.
+type gather struct {
+	own      []byte
+	borrowed []insert
+	extra    int // bytes in borrowed
+	pieces   net.Buffers
+}
+
+// insert is a value that belongs before own[at].
+type insert struct {
+	at    int
+	value []byte
+}
+
+func (g *gather) size() int { return len(g.own) + g.extra }
+
+func (g *gather) int16(v int16) { g.own = binary.BigEndian.AppendUint16(g.own, uint16(v)) }
+func (g *gather) int32(v int32) { g.own = binary.BigEndian.AppendUint32(g.own, uint32(v)) }
+func (g *gather) int64(v int64) { g.own = binary.BigEndian.AppendUint64(g.own, uint64(v)) }
+func (g *gather) varint(v int)  { g.own = binary.AppendVarint(g.own, int64(v)) }
+
+func (g *gather) string(s string) {
+	g.int16(int16(len(s)))
+	g.own = append(g.own, s...)
+}
+
+func (g *gather) value(b []byte) {
+	if len(b) < 4<<10 {
+		g.own = append(g.own, b...)
+		return
+	}
+	g.borrowed = append(g.borrowed, insert{len(g.own), b})
+	g.extra += len(b)
+}
+
+// blank leaves room for an int32 and returns its place.
+func (g *gather) blank() int {
+	g.int32(0)
+	return len(g.own) - 4
+}
+
+func (g *gather) fill(blank, v int) { binary.BigEndian.PutUint32(g.own[blank:], uint32(v)) }
+
+// from returns the pieces from own[at] on, which are valid until the next call.
+func (g *gather) from(at int) net.Buffers {
+	first, _ := slices.BinarySearchFunc(g.borrowed, at, func(in insert, at int) int { return in.at - at })
+	g.pieces = g.pieces[:0]
+	for _, in := range g.borrowed[first:] {
+		g.pieces = append(g.pieces, g.own[at:in.at], in.value)
+		at = in.at
+	}
+	g.pieces = append(g.pieces, g.own[at:])
+	return g.pieces
+}
+
+func (g *gather) buffers() net.Buffers { return g.from(0) }
+
+// encodeProduce writes a Produce request. Versions 3 to 8 share this layout.
+func (g *gather) encodeProduce(version int16, correlation int32, origin string, now time.Time, batches []Batch) {
+	g.own, g.borrowed, g.extra = g.own[:0], g.borrowed[:0], 0
+	length := g.blank()
+	g.int16(int16(protocol.Produce))
+	g.int16(version)
+	g.int32(correlation)
+	g.string(clientID)
+	g.int16(-1) // no transactional id
+	g.int16(-1) // acks=all
+	g.int32(int32(BrokerTimeout.Milliseconds()))
+	topicCount, topics := g.blank(), 0
+	for ; len(batches) > 0; topics++ {
+		topic := batches[0].Topic
+		g.string(topic)
+		partitionCount, partitions := g.blank(), 0
+		for ; len(batches) > 0 && batches[0].Topic == topic; partitions++ {
+			g.int32(batches[0].Partition)
+			g.encodeBatch(&batches[0], origin, now.UnixMilli())
+			batches = batches[1:]
+		}
+		g.fill(partitionCount, partitions)
+	}
+	g.fill(topicCount, topics)
+	g.fill(length, g.size()-4)
+}
+
+// encodeBatch writes a record batch of format 2, with its size in front.
+func (g *gather) encodeBatch(b *Batch, origin string, now int64) {
+	size := g.blank()
+	start := g.size()
+	g.int64(0) // base offset
+	length := g.blank()
+	g.int32(-1)              // leader epoch
+	g.own = append(g.own, 2) // format
+	crc := g.blank()
+	g.int16(0) // attributes: no compression, for the values bring their own
+	g.int32(int32(len(b.Records) - 1))
+	g.int64(now)
+	g.int64(now)
+	g.int64(b.Producer.ID)
+	g.int16(b.Producer.Epoch)
+	g.int32(b.Sequence)
+	g.int32(int32(len(b.Records)))
+	for i := range b.Records {
+		g.encodeRecord(&b.Records[i], i, origin)
+	}
+	g.fill(size, g.size()-start)
+	g.fill(length, g.size()-start-12)
+	var sum uint32
+	for _, piece := range g.from(crc + 4) {
+		sum = crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), piece)
+	}
+	g.fill(crc, int(sum))
+}
+
+func (g *gather) encodeRecord(r *Record, index int, origin string) {
+	var room [48]byte
+	id := strconv.AppendInt(append(append(room[:0], origin...), '-'), r.ID, 10)
+	g.varint(2 + varintSize(index) + fieldSize(len(r.Key)) + fieldSize(len(r.Value)) +
+		1 + fieldSize(len(IDHeader)) + fieldSize(len(id)))
+	g.own = append(g.own, 0, 0) // attributes, timestamp delta
+	g.varint(index)
+	g.varint(len(r.Key))
+	g.own = append(g.own, r.Key...)
+	g.varint(len(r.Value))
+	g.value(r.Value)
+	g.varint(1) // headers
+	g.varint(len(IDHeader))
+	g.own = append(g.own, IDHeader...)
+	g.varint(len(id))
+	g.own = append(g.own, id...)
+}
+
+func varintSize(v int) int {
+	var room [binary.MaxVarintLen64]byte
+	return binary.PutVarint(room[:], int64(v))
+}
+
+func fieldSize(n int) int { return varintSize(n) + n }

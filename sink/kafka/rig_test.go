@@ -1,0 +1,214 @@
+package kafka_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+	"go.uber.org/goleak"
+
+	"swarf/bench/fixture"
+	"swarf/bench/sim/broker"
+	"swarf/sink"
+	"swarf/sink/kafka"
+	"swarf/sink/spool"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// rig is a spool and its producer in front of an embedded broker. It knows
+// what it has committed, and audit compares that with what Kafka holds.
+type rig struct {
+	*testing.T
+	broker   *broker.Broker
+	config   kafka.Config
+	dir      string
+	log      transcript
+	spool    *spool.Spool
+	producer *kafka.Producer
+	stop     func()
+	want     map[string][]string // the values' first words, by table and source
+}
+
+func newRig(t *testing.T, options broker.Options) *rig {
+	t.Parallel()
+	return rigFor(t, startBroker(t, options))
+}
+
+func startBroker(t *testing.T, options broker.Options) *broker.Broker {
+	b, err := broker.Start(options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	return b
+}
+
+func rigFor(t *testing.T, b *broker.Broker) *rig {
+	r := &rig{T: t, broker: b, config: kafka.Config{Brokers: []string{b.Addr()}}, dir: t.TempDir(), want: map[string][]string{}}
+	r.open()
+	t.Cleanup(func() {
+		r.close()
+		if t.Failed() {
+			t.Log(r.log.String())
+		}
+	})
+	return r
+}
+
+func (r *rig) must(err error) {
+	r.Helper()
+	if err != nil {
+		r.Fatal(err)
+	}
+}
+
+func (r *rig) logger() *slog.Logger { return slog.New(slog.NewTextHandler(&r.log, nil)) }
+
+func (r *rig) open() {
+	var err error
+	r.spool, err = spool.Open(r.dir, spool.Options{Log: r.logger()})
+	r.must(err)
+}
+
+func (r *rig) start() {
+	var err error
+	r.producer, err = kafka.NewProducer(r.config, r.spool, r.logger())
+	r.must(err)
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan error)
+	go func() { done <- r.producer.Run(ctx) }()
+	r.stop = func() {
+		cancel()
+		r.stop = nil
+		r.must(<-done)
+	}
+}
+
+func (r *rig) close() {
+	if r.stop != nil {
+		r.stop()
+	}
+	r.must(r.spool.Close())
+}
+
+// commit adds count messages of size bytes to a table.
+func (r *rig) commit(table, source string, count, size int) {
+	r.Helper()
+	c := spool.Commit{Source: source}
+	for range count {
+		stream := table + "/" + source
+		word := fmt.Sprint(source, "#", len(r.want[stream]))
+		r.want[stream] = append(r.want[stream], word)
+		value := append([]byte(word), bytes.Repeat([]byte{' '}, max(1, size-len(word)))...)
+		c.Messages = append(c.Messages, sink.Message{Table: table, Key: source, Value: value})
+	}
+	_, err := r.spool.Commit(r.Context(), &c)
+	r.must(err)
+}
+
+// commitMix adds a little of two tables for several sources.
+func (r *rig) commitMix() {
+	for i := range 8 {
+		r.commit("samples", fmt.Sprint("mill", i), 3, 5000)
+		r.commit("events", fmt.Sprint("mill", i), 2, 100)
+	}
+}
+
+func (r *rig) drain() {
+	r.Helper()
+	fixture.Eventually(r, "the spool is empty", func() bool { return r.spool.Stats().Unsent == 0 })
+}
+
+func (r *rig) read(table string) (all []kafka.Received) {
+	r.Helper()
+	r.must(kafka.Consume(r.Context(), r.config, table, kafka.ConsumeOptions{FromStart: true, ToEnd: true}, func(m kafka.Received) error {
+		word, _, _ := bytes.Cut(m.Value, []byte{' '})
+		m.Key, m.Value = bytes.Clone(m.Key), bytes.Clone(word)
+		all = append(all, m)
+		return nil
+	}))
+	return all
+}
+
+// audit checks that every message is there once, in order, with an id of its
+// own, and that each source has one partition.
+func (r *rig) audit() {
+	r.Helper()
+	r.drain()
+	tables := map[string]bool{}
+	for stream := range r.want {
+		table, _, _ := strings.Cut(stream, "/")
+		tables[table] = true
+	}
+	got, partitions, ids := map[string][]string{}, map[string]int{}, map[string]bool{}
+	for table := range tables {
+		for _, m := range r.read(table) {
+			stream := table + "/" + string(m.Key)
+			got[stream] = append(got[stream], string(m.Value))
+			if first, seen := partitions[stream]; seen && first != m.Partition {
+				r.Errorf("%s is in partitions %d and %d", stream, first, m.Partition)
+			}
+			if ids[m.ID] || m.ID == "" {
+				r.Errorf("%s has the id %q, which is not its own", m.Value, m.ID)
+			}
+			partitions[stream], ids[m.ID] = m.Partition, true
+		}
+	}
+	if !maps.EqualFunc(got, r.want, slices.Equal) {
+		r.Fatalf("Kafka holds\n%v\nwant\n%v", got, r.want)
+	}
+}
+
+// refuse answers Produce with an error, count times or with -1 until removed.
+func (r *rig) refuse(err *kerr.Error, count int) *kfake.FaultHandle {
+	return r.broker.Fake().Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Err: err, Count: count})
+}
+
+func (r *rig) awaitProblem(words ...string) kafka.Status {
+	r.Helper()
+	var status kafka.Status
+	fixture.Eventually(r, fmt.Sprintf("the producer's problem says %q", words), func() bool {
+		status = r.producer.Status()
+		return status.Problem != nil && !slices.ContainsFunc(words, func(w string) bool { return !strings.Contains(status.Problem.Error(), w) })
+	})
+	return status
+}
+
+// administer sends a request through another client.
+func (r *rig) administer(request kmsg.Request) kmsg.Response {
+	r.Helper()
+	client, err := kgo.NewClient(kgo.SeedBrokers(r.broker.Addr()))
+	r.must(err)
+	defer client.Close()
+	response, err := client.Request(r.Context(), request)
+	r.must(err)
+	return response
+}
+
+type transcript struct {
+	mu   sync.Mutex
+	text bytes.Buffer
+}
+
+func (tr *transcript) Write(b []byte) (int, error) {
+	tr.mu.Lock()
+	defer tr.mu.Unlock()
+	return tr.text.Write(b)
+}
+
+func (tr *transcript) String() string {
+	tr.mu.Lock()
+	defer tr.mu.Unlock()
+	return tr.text.String()
+}

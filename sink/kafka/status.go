@@ -1,0 +1,96 @@
+package kafka
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+)
+
+// lastingAfter failures in a row, over about half a second, make a problem. A
+// moved leader or a dropped connection is over by then.
+const lastingAfter = 6
+
+// Status describes a producer at one moment.
+type Status struct {
+	Messages  uint64        // acknowledged
+	Bytes     uint64        // in their values
+	Errors    uint64        // failed attempts, each of which was tried again
+	Throttled time.Duration // spent waiting because of a broker's quota
+
+	Connected bool      // Kafka has answered, and there is no Problem
+	Problem   error     // what keeps messages in the spool, and what to try; or nil
+	Since     time.Time // when Problem began
+	Permanent bool      // Problem will last until somebody changes a setting
+}
+
+// health keeps the status, and logs a problem when it begins and ends.
+type health struct {
+	log      *slog.Logger
+	failures int       // in a row
+	began    time.Time // of those
+
+	mu      sync.Mutex // guards current, which only the producer's goroutine changes
+	current Status
+}
+
+func (h *health) status() Status {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.current
+}
+
+func (h *health) failing() bool { return h.failures > 0 }
+
+func (h *health) acknowledged(messages, bytes int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.current.Messages += uint64(messages)
+	h.current.Bytes += uint64(bytes)
+}
+
+func (h *health) throttled(d time.Duration) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.current.Throttled += d
+}
+
+// failed returns how many failures there have been in a row.
+func (h *health) failed(err error) int {
+	if h.failures++; h.failures == 1 {
+		h.began = time.Now()
+	}
+	next, permanent := h.status(), isPermanent(err)
+	next.Errors++
+	if permanent || h.failures >= lastingAfter || h.failures > 1 && time.Since(h.began) > time.Second {
+		switch {
+		case permanent && (!next.Permanent || next.Problem.Error() != err.Error() && errorCode(next.Problem) != errorCode(err)):
+			h.log.Error("Kafka will take nothing until a setting is changed; messages wait in the spool", "problem", err)
+		case next.Problem == nil:
+			h.log.Warn("cannot deliver to Kafka; messages wait in the spool while swarf keeps trying", "problem", err)
+		}
+		next.Connected, next.Problem, next.Since, next.Permanent = false, err, h.began, permanent
+	}
+	h.set(next)
+	return h.failures
+}
+
+func (h *health) succeeded(broker string) {
+	h.failures = 0
+	next := h.status()
+	switch {
+	case next.Connected:
+		return
+	case next.Problem != nil:
+		h.log.Info("delivering to Kafka again", "broker", broker, "after", time.Since(next.Since).Round(time.Millisecond))
+	default:
+		h.log.Info("connected to Kafka", "broker", broker)
+	}
+	next.Connected, next.Problem, next.Since, next.Permanent = true, nil, time.Time{}, false
+	h.set(next)
+}
+
+func (h *health) set(next Status) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.current = next
+}

@@ -1,0 +1,248 @@
+package spool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"swarf/sink"
+)
+
+const (
+	// A value of this size goes to the file from the caller's buffer; a
+	// smaller one is cheaper to copy than to write alone.
+	directWrite = 32 << 10
+	diskRetry   = 250 * time.Millisecond
+	// A spool that fills again within this time has been full all along, as
+	// far as the log is concerned.
+	fullCalm    = 10 * time.Second
+	reserveName = "reserve"
+)
+
+var errFull = errors.New("the spool has reached its size limit")
+
+// Commit is what one source adds to the spool in one step.
+type Commit struct {
+	Source   string
+	Messages []sink.Message
+	Position []byte // where the source resumes after these; nil keeps the last
+	State    []Change
+	Reported []Damage // from Damaged: Messages holds the gaps for these
+}
+
+// Commit adds c to the log, whole or not at all, and keeps none of its
+// buffers. The sync to disk follows behind, and nothing is sent before it.
+//
+// While the spool or the disk is full, Commit waits, and held is for how long.
+// Only that wait heeds ctx, so a last commit succeeds during shutdown.
+func (s *Spool) Commit(ctx context.Context, c *Commit) (held time.Duration, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil {
+		return 0, s.err
+	}
+	if size := c.size(); size > maxBody/2 {
+		return 0, fmt.Errorf("source %q commits %d bytes at once; the spool takes %d", c.Source, size, maxBody/2)
+	}
+	cause := s.append(c)
+	if cause == nil {
+		s.noteRoom()
+		return 0, nil
+	}
+	began := time.Now()
+	err = s.appendWhenRoom(ctx, c, cause)
+	return max(1, time.Since(began)), err
+}
+
+func (c *Commit) size() (n int) {
+	for _, m := range c.Messages {
+		n += len(m.Value)
+	}
+	for _, change := range c.State {
+		n += len(change.Key) + len(change.Value)
+	}
+	return n
+}
+
+func (s *Spool) appendWhenRoom(ctx context.Context, c *Commit, cause error) error {
+	if s.fullAt.IsZero() && s.err == nil {
+		s.log.Warn("the spool is full: reading pauses until Kafka has taken some of it, or the disk has room",
+			"folder", s.dir, "bytes", s.end-s.bases[0], "limit", s.limit, "cause", cause)
+	}
+	s.waiting++
+	defer func() { s.waiting-- }()
+	for ; cause != nil; cause = s.append(c) {
+		s.fullAt = time.Now()
+		var retry <-chan time.Time
+		if !errors.Is(cause, errFull) {
+			s.makeRoom()
+			retry = time.After(diskRetry)
+		}
+		if err := s.await(ctx, retry); err != nil {
+			return err
+		}
+	}
+	s.fullAt = time.Now()
+	return nil
+}
+
+func (s *Spool) noteRoom() {
+	if !s.fullAt.IsZero() && s.waiting == 0 && time.Since(s.fullAt) > fullCalm {
+		s.fullAt = time.Time{}
+		s.log.Info("the spool has room again", "folder", s.dir)
+	}
+}
+
+// append makes one try at a commit.
+func (s *Spool) append(c *Commit) error {
+	if s.err != nil {
+		return s.err
+	}
+	// The last segment cannot be deleted, so waiting for it would never end.
+	if len(s.bases) > 1 && s.end-s.bases[0]+int64(c.size()) > s.limit {
+		return errFull
+	}
+	if s.end >= s.rollAt {
+		if err := s.roll(); err != nil {
+			return err
+		}
+	}
+	src := s.sources.get(c.Source)
+	next := s.nextLabel(src, c)
+	now := time.Now().UnixNano()
+	size, err := s.write(c, next, src.position, now)
+	if err != nil {
+		if err := s.file.Truncate(s.end - s.lastBase()); err != nil {
+			s.fail(err)
+		}
+		return err
+	}
+	s.end += size
+	src.moveTo(next)
+	for _, change := range c.State {
+		src.apply(change.Op, change.Key, change.Value)
+	}
+	if s.oldest == 0 && len(c.Messages) > 0 {
+		s.oldest = now
+	}
+	select {
+	case s.unsynced <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+func (s *Spool) nextLabel(src *source, c *Commit) label {
+	next := label{number: src.number + 1, born: src.born, reported: src.reported, position: c.Position}
+	if src.number == 0 {
+		next.born = s.end
+	}
+	if c.Position == nil {
+		next.position = src.position
+	}
+	for _, damage := range c.Reported {
+		next.reported = max(next.reported, damage.number)
+	}
+	return next
+}
+
+// write puts a commit and its mark at the log's end and returns their size.
+func (s *Spool) write(c *Commit, l label, previous []byte, now int64) (int64, error) {
+	b := append(s.scratch[:0], make([]byte, headerSize)...)
+	b = appendCommit(b, c, l, previous, now)
+	length, sum := len(b)-headerSize, checksum(0, b[headerSize:])
+	for _, m := range c.Messages {
+		length, sum = length+len(m.Value), checksum(sum, m.Value)
+	}
+	putHeader(b, kindCommit, s.end, length, sum)
+
+	at := s.end
+	var err error
+	put := func(b []byte) {
+		if err == nil && len(b) > 0 {
+			_, err = s.writeAt(s.file, b, at-s.lastBase())
+		}
+		at += int64(len(b))
+	}
+	for _, m := range c.Messages {
+		if len(m.Value) < directWrite {
+			b = append(b, m.Value...)
+			continue
+		}
+		put(b)
+		put(m.Value)
+		b = b[:0]
+	}
+	mark := len(b)
+	b = appendLabel(append(b, make([]byte, headerSize)...), c.Source, l)
+	body := b[mark+headerSize:]
+	putHeader(b[mark:], kindMark, at+int64(mark), len(body), checksum(0, body))
+	put(b)
+	s.scratch = b
+	return at - s.end, err
+}
+
+func (s *Spool) lastBase() int64 { return s.bases[len(s.bases)-1] }
+
+// roll begins a new segment. The old one goes to disk first, so that only the
+// last segment can ever be torn.
+func (s *Spool) roll() error {
+	if s.file != nil {
+		if err := syncData(s.file); err != nil {
+			s.fail(err)
+			return err
+		}
+	}
+	size, err := createSegment(s.dir, s.end, s.sources)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(segmentPath(s.dir, s.end), os.O_WRONLY, 0)
+	if err != nil { // the old segment must not grow past the new one's base
+		s.fail(err)
+		return err
+	}
+	if s.file != nil {
+		s.file.Close()
+	}
+	s.file = file
+	if len(s.bases) == 0 || s.lastBase() != s.end {
+		s.bases = append(s.bases, s.end)
+	}
+	s.end += size
+	s.rollAt = s.end + max(s.segmentSize, min(4*size, s.limit/4)) // keeps snapshots a small share
+	if err := syncDir(s.dir); err != nil {
+		s.fail(err)
+		return err
+	}
+	s.synced = s.end
+	s.progress.wake()
+	return nil
+}
+
+// makeRoom frees the last segment of a full disk once it is all delivered.
+// That takes a new segment, for which the reserve gives way.
+func (s *Spool) makeRoom() {
+	if s.reserved && len(s.bases) == 1 && s.released == s.end {
+		os.Remove(filepath.Join(s.dir, reserveName))
+		s.reserved = false
+		s.rollAt = s.end
+	}
+}
+
+// keepReserve claims the room that makeRoom gives up. It tries again after
+// each deleted segment.
+func (s *Spool) keepReserve() {
+	if s.reserved {
+		return
+	}
+	path, size := filepath.Join(s.dir, reserveName), s.segmentSize/32
+	if info, err := os.Stat(path); err == nil && info.Size() == size {
+		s.reserved = true
+		return
+	}
+	s.reserved = os.WriteFile(path, make([]byte, size), 0o600) == nil
+}

@@ -1,0 +1,112 @@
+package spool
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+)
+
+// cursorRoom is claimed for each cursor file at the start, so that sending,
+// which frees the disk, goes on when the disk is full.
+const cursorRoom = 32 << 10
+
+// cursor is the reader's place in the log.
+type cursor struct {
+	Generation uint64 `json:"generation"`
+	ID         string `json:"id"`
+	Released   int64  `json:"released"` // all before this has been delivered
+	Read       int64  `json:"read"`     // all before this may have been sent
+	Losses     []loss `json:"losses,omitempty"`
+	Note       []byte `json:"note,omitempty"`
+}
+
+// cursorFiles are written in turn and in place, so a torn write leaves the
+// other. Each holds its frame twice, so a damaged byte loses nothing.
+type cursorFiles struct {
+	files  [2]*os.File
+	buffer []byte
+}
+
+// open returns the newest intact cursor, or a new one of generation 0.
+func (c *cursorFiles) open(dir string) (newest cursor, err error) {
+	for i := range c.files {
+		path := filepath.Join(dir, fmt.Sprint("cursor.", i))
+		if c.files[i], err = os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+			return newest, err
+		}
+		content, err := io.ReadAll(c.files[i])
+		if err != nil {
+			return newest, err
+		}
+		if newest, err = newestCursor(content, newest); err != nil {
+			return newest, fmt.Errorf("%s: %w", path, err)
+		}
+		if lack := cursorRoom - len(content); lack > 0 {
+			if _, err := c.files[i].Write(make([]byte, lack)); err != nil {
+				return newest, err
+			}
+		}
+	}
+	if newest.Generation == 0 {
+		var id [8]byte
+		_, _ = rand.Read(id[:]) // never fails
+		newest.ID = hex.EncodeToString(id[:])
+	}
+	return newest, nil
+}
+
+func newestCursor(content []byte, newest cursor) (cursor, error) {
+	for at := 0; at+headerSize <= len(content); {
+		f, err := parseFrame(content[at:], int64(at))
+		if errors.Is(err, errShort) || errors.Is(err, errDamaged) {
+			at++
+			continue
+		}
+		var found cursor
+		if err == nil {
+			err = json.Unmarshal(f.body, &found)
+		}
+		if err != nil {
+			return newest, err
+		}
+		if found.Generation > newest.Generation {
+			newest = found
+		}
+		at += f.size
+	}
+	return newest, nil
+}
+
+// save puts cur on disk as the next generation.
+func (c *cursorFiles) save(cur *cursor) error {
+	next := *cur
+	next.Generation++
+	body, err := json.Marshal(next)
+	if err != nil {
+		return err
+	}
+	c.buffer = appendFrame(c.buffer[:0], kindCursor, 0, body)
+	c.buffer = appendFrame(c.buffer, kindCursor, int64(len(c.buffer)), body)
+	file := c.files[next.Generation%2]
+	if _, err := file.WriteAt(c.buffer, 0); err != nil {
+		return err
+	}
+	if err := syncData(file); err != nil {
+		return err
+	}
+	*cur = next
+	return nil
+}
+
+func (c *cursorFiles) close() {
+	for _, file := range c.files {
+		if file != nil {
+			file.Close()
+		}
+	}
+}

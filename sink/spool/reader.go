@@ -1,0 +1,193 @@
+package spool
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"time"
+)
+
+// readSize is how much of the log one Read takes, and with the largest commit
+// all the memory that a backlog needs.
+const readSize = 4 << 20
+
+// Entry is a message in the spool. Its slices are valid until the next Read.
+type Entry struct {
+	ID        int64 // rises through the log, and is never used twice
+	Born      int64 // the ID at which Source first committed
+	Committed int64 // in Unix nanoseconds
+	Source    []byte
+	Table     []byte
+	Key       []byte
+	Value     []byte
+}
+
+// Reader takes messages out of a spool in order, for one goroutine. It goes
+// round: Read, Save a note of what is about to be sent, send, Release.
+type Reader struct {
+	spool   *Spool
+	files   cursorFiles
+	cursor  cursor // as last saved
+	next    int64  // where the next Read begins
+	buffer  []byte
+	record  record
+	entries []Entry
+}
+
+// Reader returns the spool's one reader.
+func (s *Spool) Reader() *Reader { return &s.reader }
+
+// ID names this spool among all others.
+func (r *Reader) ID() string { return r.cursor.ID }
+
+// Note returns what was last saved.
+func (r *Reader) Note() []byte { return r.cursor.Note }
+
+// Offset is above the ID of every entry read so far, and below none to come.
+func (r *Reader) Offset() int64 { return r.next }
+
+// Read returns the next messages that are on disk, or none if it has waited
+// for patience or has passed only other records. After a restart, the first
+// Read covers all that was read and not released at the last Save.
+func (r *Reader) Read(ctx context.Context, patience time.Duration) ([]Entry, error) {
+	segment, err := r.awaitData(ctx, patience)
+	r.entries = r.entries[:0]
+	if err != nil || r.next >= segment.end {
+		return nil, err
+	}
+	start := r.next
+	if err := r.readFrames(segment, max(readSize, r.cursor.Read-start)); err != nil {
+		r.next = start
+		return nil, err
+	}
+	if len(r.entries) > 0 {
+		r.spool.mu.Lock()
+		r.spool.oldest = r.entries[0].Committed
+		r.spool.mu.Unlock()
+	}
+	return r.entries, nil
+}
+
+func (r *Reader) awaitData(ctx context.Context, patience time.Duration) (span, error) {
+	s := r.spool
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.synced <= r.next {
+		if err := s.await(ctx, time.After(patience)); err != nil {
+			return span{}, err
+		}
+	}
+	return s.segmentAt(r.next), nil
+}
+
+// readFrames takes the frames that lie whole within the next size bytes, or
+// else the one frame that is larger.
+func (r *Reader) readFrames(segment span, size int64) error {
+	start := r.next
+	size = min(size, segment.end-start)
+	r.buffer = slices.Grow(r.buffer[:0], int(size))[:size]
+	if err := readSegment(r.spool.dir, segment.base, r.buffer, start); err != nil {
+		return err
+	}
+	for r.next < start+size {
+		f, err := parseFrame(r.buffer[r.next-start:], r.next)
+		switch {
+		case err == nil:
+			err = r.take(f)
+		case errors.Is(err, errShort) && r.next+int64(f.size) <= segment.end:
+			if r.next > start {
+				return nil
+			}
+			return r.readFrames(segment, int64(f.size))
+		case errors.Is(err, errShort), errors.Is(err, errDamaged):
+			at := r.next
+			if r.next, err = r.spool.skipDamage(segment, at); err == nil && r.next == at {
+				return nil
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Reader) take(f frame) error {
+	r.next = f.end()
+	if f.kind != kindCommit {
+		return nil
+	}
+	if err := r.record.decode(f); err != nil {
+		return err
+	}
+	r.entries = append(r.entries, r.record.entries...)
+	if r.spool.damaged.Load() {
+		r.spool.forgetReported(&r.record)
+	}
+	return nil
+}
+
+// Release says that everything read so far has been delivered. A restart
+// knows that only after the next Save.
+func (r *Reader) Release() {
+	s := r.spool
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.released == r.next {
+		return
+	}
+	s.released = r.next
+	if s.released == s.end {
+		s.oldest = 0
+	}
+	s.progress.wake()
+}
+
+// Unsaved reports whether something was released since the last Save, and
+// whether saving that would free a segment.
+func (r *Reader) Unsaved() (unsaved, frees bool) {
+	s := r.spool
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	unsaved = s.released > r.cursor.Released
+	return unsaved, unsaved && len(s.bases) > 1 && s.bases[1] <= s.released
+}
+
+// Save puts the reader's place on disk together with note, which it keeps, and
+// deletes the segments that are wholly delivered.
+func (r *Reader) Save(note []byte) error {
+	s := r.spool
+	next := r.cursor
+	s.mu.Lock()
+	next.Released, next.Losses = s.released, slices.Clone(s.losses)
+	s.mu.Unlock()
+	next.Read, next.Note = max(next.Read, r.next), note
+	if err := r.files.save(&next); err != nil {
+		return err
+	}
+	r.cursor = next
+	return s.deleteBefore(next.Released)
+}
+
+// deleteBefore deletes the segments that end at or before offset. Commits go
+// on meanwhile: deleting a large file is slow.
+func (s *Spool) deleteBefore(offset int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// While a new segment is overdue, the last one's snapshots may be damaged.
+	for len(s.bases) > 1 && s.bases[1] <= offset && (len(s.bases) > 2 || s.rollAt > 0 || s.roll() == nil) {
+		path := segmentPath(s.dir, s.bases[0])
+		s.mu.Unlock()
+		err := os.Remove(path)
+		s.mu.Lock()
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		s.bases = s.bases[1:]
+		s.keepReserve()
+		s.progress.wake()
+	}
+	return nil
+}

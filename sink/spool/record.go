@@ -1,0 +1,145 @@
+package spool
+
+import (
+	"encoding/binary"
+	"fmt"
+)
+
+// label says where a source stands. Commits, marks and snapshots begin with it.
+type label struct {
+	number   uint64 // of the source's commit, from 1; a hole in these shows a loss
+	born     int64  // log offset of the source's first commit
+	reported uint64 // the last lost commit that has its gap on record
+	unsound  bool   // the state lacks the changes of a lost commit
+	position []byte
+}
+
+// record is the decoded body of a frame. Its slices point into that body.
+type record struct {
+	source []byte
+	label
+	previous []byte // the position before this commit
+	time     int64  // of the commit, in Unix nanoseconds
+	changes  []change
+	entries  []Entry
+}
+
+type change struct {
+	op         Op
+	key, value []byte
+}
+
+func appendField[T string | []byte](b []byte, field T) []byte {
+	return append(binary.AppendUvarint(b, uint64(len(field))), field...)
+}
+
+func appendLabel(b []byte, source string, l label) []byte {
+	b = appendField(b, source)
+	b = binary.AppendUvarint(b, l.number)
+	b = binary.AppendUvarint(b, uint64(l.born))
+	b = binary.AppendUvarint(b, l.reported)
+	var flags byte
+	if l.unsound {
+		flags = 1
+	}
+	return appendField(append(b, flags), l.position)
+}
+
+func appendChange(b []byte, c Change) []byte {
+	return appendField(appendField(append(b, byte(c.Op)), c.Key), c.Value)
+}
+
+func appendSnapshot(b []byte, name string, src *source) []byte {
+	b = appendLabel(b, name, src.label)
+	b = binary.AppendUvarint(b, uint64(len(src.state)))
+	for key, value := range src.state {
+		b = appendChange(b, Change{Op: Set, Key: key, Value: value})
+	}
+	return b
+}
+
+// appendCommit appends all of a commit's body but the messages' values, which
+// follow it end to end.
+func appendCommit(b []byte, c *Commit, l label, previous []byte, time int64) []byte {
+	b = appendLabel(b, c.Source, l)
+	b = binary.AppendUvarint(b, uint64(len(c.State)))
+	for _, change := range c.State {
+		b = appendChange(b, change)
+	}
+	b = appendField(b, previous)
+	b = binary.AppendUvarint(b, uint64(time))
+	b = binary.AppendUvarint(b, uint64(len(c.Messages)))
+	for _, m := range c.Messages {
+		b = appendField(appendField(b, m.Table), m.Key)
+		b = binary.AppendUvarint(b, uint64(len(m.Value)))
+	}
+	return b
+}
+
+// decode fills r from a frame, reusing r's storage.
+func (r *record) decode(f frame) error {
+	*r = record{changes: r.changes[:0], entries: r.entries[:0]}
+	if f.kind == kindReady {
+		return nil
+	}
+	d := decoder{rest: f.body}
+	r.source = d.field()
+	r.label = label{d.number(), int64(d.number()), d.number(), d.number()&1 != 0, d.field()}
+	if f.kind != kindMark {
+		for n := d.number(); n > 0 && !d.failed; n-- {
+			r.changes = append(r.changes, change{Op(d.number()), d.field(), d.field()})
+		}
+	}
+	if f.kind == kindCommit {
+		r.previous, r.time = d.field(), int64(d.number())
+		r.decodeMessages(&d, f.offset)
+	}
+	if d.failed {
+		return fmt.Errorf("the frame at offset %d has a right checksum and cannot be read", f.offset)
+	}
+	return nil
+}
+
+func (r *record) decodeMessages(d *decoder, offset int64) {
+	count := d.number()
+	heads := *d
+	for n := count; n > 0 && !d.failed; n-- { // the values begin after the last head
+		d.field()
+		d.field()
+		d.number()
+	}
+	for i := uint64(0); i < count && !d.failed; i++ {
+		r.entries = append(r.entries, Entry{
+			ID: offset + int64(i), Source: r.source, Born: r.born, Committed: r.time,
+			Table: heads.field(), Key: heads.field(), Value: d.take(heads.number()),
+		})
+	}
+}
+
+// decoder reads fields until one is cut short, and zeros from then on.
+type decoder struct {
+	rest   []byte
+	failed bool
+}
+
+func (d *decoder) number() uint64 {
+	v, n := binary.Uvarint(d.rest)
+	if n <= 0 {
+		d.rest, d.failed = nil, true
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return v
+}
+
+func (d *decoder) take(n uint64) []byte {
+	if n > uint64(len(d.rest)) {
+		d.rest, d.failed = nil, true
+		return nil
+	}
+	b := d.rest[:n:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+func (d *decoder) field() []byte { return d.take(d.number()) }

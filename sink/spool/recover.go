@@ -1,0 +1,188 @@
+package spool
+
+import (
+	"errors"
+	"os"
+	"slices"
+)
+
+// recover brings the spool to where its files say it was. It reads only the
+// last segment, so a long backlog does not delay the start; the Reader finds
+// damage in the others when it comes to them.
+func (s *Spool) recover() (err error) {
+	cur := &s.reader.cursor
+	if *cur, err = s.reader.files.open(s.dir); err != nil {
+		return err
+	}
+	if s.bases, err = listSegments(s.dir); err != nil {
+		return err
+	}
+	if len(s.bases) == 0 {
+		if cur.Read > 0 {
+			s.log.Error("the spool's segments are gone, and with them every source's position: all start afresh", "folder", s.dir)
+		}
+		s.end, cur.Released = cur.Read, cur.Read
+		err = s.roll()
+	} else {
+		err = s.reopen(cur.Read)
+	}
+	if err != nil {
+		return err
+	}
+	if cur.Generation == 0 {
+		if len(s.sources) > 0 {
+			s.log.Warn("the spool's cursor is gone: what the spool holds is sent, and some of it may be a repeat", "folder", s.dir)
+		}
+		cur.Released, cur.Read = s.bases[0], s.bases[0]
+		if err := s.reader.files.save(cur); err != nil {
+			return err
+		}
+	}
+	s.released, s.reader.next = cur.Released, cur.Released
+	s.setLosses(slices.Clone(cur.Losses))
+	s.keepReserve()
+	return s.findOldest()
+}
+
+// reopen restores the sources from the last segment and makes it fit to
+// append to. The log before sent may have reached Kafka.
+func (s *Spool) reopen(sent int64) (err error) {
+	last := span{base: s.lastBase()}
+	if s.file, err = os.OpenFile(segmentPath(s.dir, last.base), os.O_WRONLY, 0); err != nil {
+		return err
+	}
+	info, err := s.file.Stat()
+	if err != nil {
+		return err
+	}
+	last.end = last.base + info.Size()
+	r, err := s.restoreSources(last)
+	if err != nil {
+		return err
+	}
+	s.end = last.end
+	if torn, err := s.isTorn(last, r.intactEnd); err != nil {
+		return err
+	} else if torn {
+		s.log.Info("dropped a commit that a crash had cut short; its source resumes before it", "folder", s.dir, "bytes", last.end-r.intactEnd)
+		s.end = r.intactEnd
+		if err := s.file.Truncate(s.end - last.base); err != nil {
+			return err
+		}
+	}
+	s.rollAt = last.base + s.segmentSize
+	if r.damaged || s.end > r.intactEnd {
+		s.rollAt = 0 // a new snapshot makes the damage a thing of the past
+		if _, err := s.setAside(last.base); err != nil {
+			return err
+		}
+	}
+	if s.end < sent {
+		s.log.Error("the spool has lost commits that were on disk: their sources resume before them, and may repeat rows",
+			"file", s.file.Name(), "bytes", sent-s.end)
+		s.end, s.rollAt = sent, 0 // no message id is used twice
+	}
+	if !r.ready {
+		s.rollAt = 0
+	}
+	s.synced = s.end
+	return syncData(s.file) // a killed process leaves its writes in the system's cache
+}
+
+// replay adds up the frames of segments.
+type replay struct {
+	sources   sources
+	unsound   map[*source]bool // those with a lost commit since their snapshot
+	intactEnd int64            // of the last intact frame
+	ready     bool             // the snapshots of the last segment were all there
+	damaged   bool
+}
+
+func (s *Spool) restoreSources(last span) (*replay, error) {
+	r := &replay{sources: s.sources, unsound: map[*source]bool{}}
+	if err := r.run(s.dir, last); err != nil {
+		return nil, err
+	}
+	if n := len(s.bases); !r.ready && n > 1 {
+		clear(r.sources)
+		if err := errors.Join(r.run(s.dir, span{s.bases[n-2], last.base}), r.run(s.dir, last)); err != nil {
+			return nil, err
+		}
+	} else if !r.ready {
+		s.log.Error("the spool's record of its sources is damaged: any source missing from it starts afresh", "file", s.file.Name())
+	}
+	for src := range r.unsound {
+		src.unsound = true
+	}
+	return r, nil
+}
+
+func (r *replay) run(dir string, segment span) error {
+	r.intactEnd, r.ready, r.damaged = segment.base, false, false
+	return scan(dir, segment, segment.base, func(f frame, rec *record) bool {
+		r.damaged = r.damaged || f.offset != r.intactEnd
+		r.intactEnd = f.end()
+		if f.kind == kindReady {
+			r.ready = !r.damaged
+			return true
+		}
+		src := r.sources.get(string(rec.source))
+		if f.kind == kindSnapshot {
+			clear(src.state)
+			delete(r.unsound, src)
+		} else if number, _ := rec.preceding(f.kind); number != src.number {
+			r.unsound[src] = true
+		}
+		src.moveTo(rec.label)
+		for _, c := range rec.changes {
+			src.apply(c.op, string(c.key), c.value)
+		}
+		return true
+	})
+}
+
+// isTorn reports whether what follows the last intact frame is what a crash
+// leaves: the beginning of a frame, or zeros.
+func (s *Spool) isTorn(last span, intactEnd int64) (bool, error) {
+	tail := make([]byte, last.end-intactEnd)
+	if len(tail) == 0 {
+		return false, nil
+	}
+	if err := readSegment(s.dir, last.base, tail, intactEnd); err != nil {
+		return false, err
+	}
+	_, err := parseFrame(tail, intactEnd)
+	return errors.Is(err, errShort) || !slices.ContainsFunc(tail, func(b byte) bool { return b != 0 }), nil
+}
+
+// findOldest finds when the first undelivered message was committed.
+func (s *Spool) findOldest() error {
+	for offset := s.released; offset < s.end && s.oldest == 0; {
+		segment := s.segmentAt(offset)
+		err := scan(s.dir, segment, offset, func(_ frame, r *record) bool {
+			if len(r.entries) > 0 {
+				s.oldest = r.time
+			}
+			return s.oldest == 0
+		})
+		if err != nil {
+			return err
+		}
+		offset = segment.end
+	}
+	return nil
+}
+
+// segmentAt returns the part on disk of the segment that holds offset. Before
+// the first segment, that is one whose file is missing.
+func (s *Spool) segmentAt(offset int64) span {
+	segment := span{offset, s.synced}
+	next, _ := slices.BinarySearch(s.bases, offset+1)
+	if next > 0 {
+		segment.base = s.bases[next-1]
+	}
+	if next < len(s.bases) {
+		segment.end = s.bases[next]
+	}
+	return segment
+}

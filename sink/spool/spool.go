@@ -1,0 +1,250 @@
+// Package spool is the log on disk between the sources and Kafka. A commit
+// holds one source's messages with the position and state that they bring it
+// to, so that after a crash all of them are there or none.
+//
+// Any number of sources commit, each from one goroutine at a time, and one
+// Reader takes the messages out. docs/delivery.md describes the files.
+package spool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/gofrs/flock"
+)
+
+// DefaultLimit is the size at which a spool is full unless Options says otherwise.
+const DefaultLimit = 10 << 30
+
+const (
+	maxSegment = 32 << 20
+	// syncPause is the least time from one sync to the next. It gathers the
+	// commits of many sources; a lone commit is synced at once.
+	syncPause = 10 * time.Millisecond
+)
+
+var errClosed = errors.New("the spool is closed")
+
+// Options are the settings of a spool. The zero value will do.
+type Options struct {
+	Limit int64 // bytes on disk at which Commit waits; 0 means DefaultLimit
+	Log   *slog.Logger
+}
+
+// Spool is an open spool.
+type Spool struct {
+	dir         string
+	limit       int64
+	segmentSize int64
+	log         *slog.Logger
+	lock        *flock.Flock
+	reader      Reader
+	writeAt     func(*os.File, []byte, int64) (int, error) // tests fill the disk here
+
+	unsynced chan struct{} // wakes syncLoop
+	closing  chan struct{}
+	stopped  chan struct{}
+	damaged  atomic.Bool // losses is not empty
+
+	mu       sync.Mutex // guards the rest
+	progress broadcast  // synced or released has moved, a segment has gone, or err is set
+	err      error      // why the spool takes nothing more
+	sources  sources
+	losses   []loss
+	bases    []int64  // where each segment begins
+	file     *os.File // the last segment
+	rollAt   int64    // the end at which a new segment is due
+	end      int64    // of what is written
+	synced   int64    // of what is on disk
+	released int64    // of what is delivered
+	oldest   int64    // when the first message after released was committed, or 0
+	waiting  int      // commits held up for room
+	fullAt   time.Time
+	reserved bool
+	scratch  []byte
+}
+
+// Open opens the spool in dir, which it creates if need be, and repairs what
+// a crash has left. It fails if another process has the spool open.
+func Open(dir string, options Options) (*Spool, error) {
+	s := &Spool{
+		dir:      dir,
+		limit:    cmp.Or(options.Limit, DefaultLimit),
+		log:      cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
+		lock:     flock.New(filepath.Join(dir, "lock")),
+		writeAt:  (*os.File).WriteAt,
+		unsynced: make(chan struct{}, 1),
+		closing:  make(chan struct{}),
+		stopped:  make(chan struct{}),
+		sources:  sources{},
+	}
+	s.segmentSize = min(maxSegment, s.limit/8)
+	s.reader.spool = s
+	if err := s.open(); err != nil {
+		s.closeFiles()
+		return nil, fmt.Errorf("open the spool in %s: %w", dir, err)
+	}
+	go s.syncLoop()
+	return s, nil
+}
+
+func (s *Spool) open() error {
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+		return err
+	}
+	if locked, err := s.lock.TryLock(); err != nil {
+		return err
+	} else if !locked {
+		return errors.New("another swarf is using it: stop that one, or give this one its own --state folder")
+	}
+	if err := s.recover(); err != nil {
+		return err
+	}
+	return syncDir(s.dir)
+}
+
+// Close puts all commits on disk and releases the folder. The Reader must no
+// longer be in use.
+func (s *Spool) Close() error {
+	s.mu.Lock()
+	failure := s.err
+	s.err = errClosed
+	s.progress.wake()
+	s.mu.Unlock()
+	if errors.Is(failure, errClosed) {
+		return nil
+	}
+	close(s.closing)
+	<-s.stopped
+	defer s.closeFiles()
+	return cmp.Or(failure, syncData(s.file))
+}
+
+func (s *Spool) closeFiles() {
+	if s.file != nil {
+		s.file.Close()
+	}
+	s.reader.files.close()
+	s.lock.Close()
+}
+
+// Sync waits until everything committed so far is on disk.
+func (s *Spool) Sync(ctx context.Context) error {
+	return s.catchUp(ctx, &s.synced)
+}
+
+// Drain waits until everything committed so far has been delivered.
+func (s *Spool) Drain(ctx context.Context) error {
+	return s.catchUp(ctx, &s.released)
+}
+
+// catchUp waits until the offset behind mark reaches the log's present end.
+func (s *Spool) catchUp(ctx context.Context, mark *int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for end := s.end; *mark < end; {
+		if err := s.await(ctx, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// await lets go of mu until there is progress or timeout fires.
+func (s *Spool) await(ctx context.Context, timeout <-chan time.Time) error {
+	if s.err != nil {
+		return s.err
+	}
+	progress := s.progress.wait()
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	select {
+	case <-progress:
+	case <-timeout:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	return nil
+}
+
+// syncLoop is the group commit: one sync covers all that was written before it.
+func (s *Spool) syncLoop() {
+	defer close(s.stopped)
+	for {
+		select {
+		case <-s.unsynced:
+		case <-s.closing:
+			return
+		}
+		began := time.Now()
+		s.mu.Lock()
+		file, end := s.file, s.end
+		s.mu.Unlock()
+		err := syncData(file)
+		s.mu.Lock()
+		var errno syscall.Errno
+		if err == nil && s.err == nil {
+			s.synced = max(s.synced, end)
+		} else if errors.As(err, &errno) { // otherwise a roll has synced and closed the file
+			s.fail(err)
+		}
+		s.progress.wake()
+		s.mu.Unlock()
+		time.Sleep(syncPause - time.Since(began))
+	}
+}
+
+// fail ends the spool after a failed sync. The system may have dropped the
+// pages, so a second try could succeed with nothing on disk.
+func (s *Spool) fail(err error) {
+	if s.err == nil {
+		s.err = fmt.Errorf("the spool's disk has failed; check it and start swarf again: %w", err)
+		s.progress.wake()
+	}
+}
+
+// Stats describes a spool at one moment.
+type Stats struct {
+	Bytes  int64         // of the log on disk
+	Limit  int64         // of Bytes
+	Unsent int64         // bytes not yet delivered
+	Age    time.Duration // of the oldest message not yet delivered
+	Full   bool          // a commit is waiting for room
+}
+
+// Stats returns the spool's present figures.
+func (s *Spool) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	stats := Stats{Bytes: s.end - s.bases[0], Limit: s.limit, Unsent: s.end - s.released, Full: s.waiting > 0}
+	if s.oldest != 0 {
+		stats.Age = max(0, time.Since(time.Unix(0, s.oldest)))
+	}
+	return stats
+}
+
+// broadcast wakes any number of waiters, and costs nothing while there are none.
+type broadcast struct{ c chan struct{} }
+
+func (b *broadcast) wait() <-chan struct{} {
+	if b.c == nil {
+		b.c = make(chan struct{})
+	}
+	return b.c
+}
+
+func (b *broadcast) wake() {
+	if b.c != nil {
+		close(b.c)
+		b.c = nil
+	}
+}

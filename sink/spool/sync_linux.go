@@ -1,0 +1,26 @@
+package spool
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// syncData puts a file's content on disk. Leaving out its modification time
+// spares the file system a journal commit for each write in place.
+func syncData(file *os.File) error {
+	raw, err := file.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var failed error = unix.EINTR
+	err = raw.Control(func(fd uintptr) {
+		for failed == unix.EINTR { //nolint:errorlint // a bare errno
+			failed = unix.Fdatasync(int(fd))
+		}
+	})
+	if err == nil && failed != nil {
+		err = &os.PathError{Op: "sync", Path: file.Name(), Err: failed}
+	}
+	return err
+}
