@@ -32,6 +32,7 @@ type Component struct {
 	Description    Description
 	Sensor         *Sensor
 	Compositions   []Composition
+	References     []string // ids of related components and items
 	Items          []*Item
 	Children       []*Component
 
