@@ -1,0 +1,92 @@
+package encode
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/apache/arrow/go/v17/arrow"
+	"github.com/apache/arrow/go/v17/arrow/array"
+)
+
+const timeLayout = "2006-01-02T15:04:05.000000000Z"
+
+// appendPlain appends a cell that is not null, unless it is text.
+func appendPlain(dst []byte, column arrow.Array, row int) (_ []byte, ok bool) {
+	switch c := column.(type) {
+	case *array.Timestamp:
+		return time.Unix(0, int64(c.Value(row))).UTC().AppendFormat(dst, timeLayout), true
+	case *array.Int64:
+		return strconv.AppendInt(dst, c.Value(row), 10), true
+	case *array.Boolean:
+		return strconv.AppendBool(dst, c.Value(row)), true
+	case *array.Float64:
+		v, format := c.Value(row), byte('f')
+		if size := math.Abs(v); size != 0 && (size < 1e-6 || size >= 1e21) {
+			format = 'e'
+		}
+		return strconv.AppendFloat(dst, v, format, -1, 64), true
+	}
+	return dst, false
+}
+
+func appendJSON(dst []byte, column arrow.Array, row int) []byte {
+	if column.IsNull(row) {
+		return append(dst, "null"...)
+	}
+	quoted := column.DataType().ID() == arrow.TIMESTAMP
+	if c, ok := column.(*array.Float64); ok {
+		quoted = math.IsNaN(c.Value(row)) || math.IsInf(c.Value(row), 0)
+	}
+	if quoted {
+		dst, _ = appendPlain(append(dst, '"'), column, row)
+		return append(dst, '"')
+	}
+	if dst, ok := appendPlain(dst, column, row); ok {
+		return dst
+	}
+	dst = append(dst, '"')
+	for _, r := range textAt(column, row) {
+		const hex = "0123456789abcdef"
+		switch {
+		case r == '"' || r == '\\':
+			dst = append(dst, '\\', byte(r))
+		case r < ' ' || 0x7f <= r && r < 0xa0 || r == '\u2028' || r == '\u2029':
+			dst = append(dst, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
+		default:
+			dst = append(dst, string(r)...)
+		}
+	}
+	return append(dst, '"')
+}
+
+// appendCSV leaves a null empty, and writes empty text as "".
+func appendCSV(dst []byte, column arrow.Array, row int) []byte {
+	if column.IsNull(row) {
+		return dst
+	}
+	if dst, ok := appendPlain(dst, column, row); ok {
+		return dst
+	}
+	text := textAt(column, row)
+	if isFormula(text) {
+		text = "'" + text
+	}
+	// Spreadsheets of many countries split at a semicolon.
+	if text != "" && !strings.ContainsAny(text, ",;\"\t\r\n") {
+		return append(dst, text...)
+	}
+	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
+}
+
+// isFormula reports whether a spreadsheet might run text. A plain number with
+// a sign is safe.
+func isFormula(text string) bool {
+	text = strings.TrimLeft(text, " \n")
+	if text == "" || !strings.ContainsRune("=+-@\t\r", rune(text[0])) {
+		return false
+	}
+	_, err := strconv.ParseFloat(text, 64)
+	return err != nil || strings.Trim(text, "+-.0123456789eE") != ""
+}

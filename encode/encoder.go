@@ -1,0 +1,121 @@
+package encode
+
+import (
+	"fmt"
+	"runtime"
+
+	"swarf/encode/internal/ipc"
+	"swarf/pipeline"
+)
+
+// Message is one complete Arrow IPC stream of under 1 MB.
+type Message struct {
+	Table, Key string
+	Value      []byte
+}
+
+// Codec holds the schemas and compressors that all encoders share, so that
+// their memory grows with the cores and not with the sources.
+type Codec struct {
+	schemas map[string]*ipc.Schema
+	writers chan *ipc.Writer
+}
+
+// NewCodec returns the codec for "zstd", "lz4" or "none".
+func NewCodec(compression string) (*Codec, error) {
+	codec, ok := map[string]ipc.Codec{"zstd": ipc.Zstd, "lz4": ipc.LZ4, "none": ipc.None}[compression]
+	if !ok {
+		return nil, fmt.Errorf("unknown compression %q: choose zstd, lz4 or none", compression)
+	}
+	c := &Codec{schemas: map[string]*ipc.Schema{}, writers: make(chan *ipc.Writer, runtime.GOMAXPROCS(0))}
+	for _, table := range Tables() {
+		var err error
+		if c.schemas[table], err = ipc.NewSchema(schema(table)); err != nil {
+			return nil, err
+		}
+	}
+	for range cap(c.writers) {
+		c.writers <- ipc.NewWriter(codec)
+	}
+	return c, nil
+}
+
+// Encoder gathers one source's rows into messages. One goroutine owns it.
+type Encoder struct {
+	codec  *Codec
+	source string
+
+	samples, events, windows, gaps *ipc.Table
+	times                          []int64
+
+	messages []Message // values beyond its length are storage to reuse
+	size     int
+}
+
+// NewEncoder returns an encoder for a source.
+func (c *Codec) NewEncoder(source string) *Encoder {
+	return &Encoder{
+		codec: c, source: source,
+		samples: ipc.NewTable(c.schemas[Samples]), events: ipc.NewTable(c.schemas[Events]),
+		windows: ipc.NewTable(c.schemas[Windows]), gaps: ipc.NewTable(c.schemas[Gaps]),
+	}
+}
+
+// Add takes a batch's rows. It leaves the catalog to AddCatalog.
+func (e *Encoder) Add(b *pipeline.Batch) {
+	for i := range b.Samples {
+		if block := &b.Samples[i]; !block.Repeat {
+			e.addBlock(block)
+		}
+	}
+	for i := range b.Events {
+		if event := &b.Events[i]; !event.Repeat {
+			e.addEvent(event)
+		}
+	}
+	for i := range b.Windows {
+		e.addWindow(&b.Windows[i])
+	}
+	for _, gap := range b.Gaps {
+		e.addGap(gap)
+	}
+}
+
+// Empty reports whether Flush would return nothing.
+func (e *Encoder) Empty() bool {
+	return len(e.messages)+e.samples.Rows()+e.events.Rows()+e.windows.Rows()+e.gaps.Rows() == 0
+}
+
+// Size returns the bytes of the messages that are already complete.
+func (e *Encoder) Size() int { return e.size }
+
+// Flush returns every row so far as messages, which hold until the encoder's
+// next call.
+func (e *Encoder) Flush() []Message {
+	e.sealAbove(0, Gaps, e.gaps)
+	e.sealAbove(0, Samples, e.samples)
+	e.sealAbove(0, Events, e.events)
+	e.sealAbove(0, Windows, e.windows)
+	messages := e.messages
+	e.messages, e.size = e.messages[:0], 0
+	return messages
+}
+
+// sealAbove makes a message of a table that has rows and more than size bytes.
+func (e *Encoder) sealAbove(size int, name string, t *ipc.Table) {
+	if t.Rows() > 0 && t.Size() > size {
+		e.seal(name, e.source, t)
+	}
+}
+
+func (e *Encoder) seal(name, key string, t *ipc.Table) {
+	var storage []byte
+	if n := len(e.messages); n < cap(e.messages) {
+		storage = e.messages[:n+1][n].Value[:0]
+	}
+	w := <-e.codec.writers
+	value := w.Append(storage, t)
+	e.codec.writers <- w
+	t.Reset()
+	e.messages, e.size = append(e.messages, Message{name, key, value}), e.size+len(value)
+}

@@ -1,0 +1,66 @@
+package ipc
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
+)
+
+// Codec is a compression of Arrow's buffers.
+type Codec uint8
+
+// The codecs.
+const (
+	Zstd Codec = iota
+	LZ4
+	None
+)
+
+// compressor keeps a codec's state between buffers.
+type compressor struct {
+	codec Codec
+	zstd  *zstd.Encoder
+	lz4   *lz4.Compressor
+}
+
+// append appends a buffer of values that are width bytes each.
+func (c *compressor) append(dst, data []byte, _ int) []byte {
+	if c.codec == None {
+		return append(dst, data...)
+	}
+	dst = binary.LittleEndian.AppendUint64(dst, uint64(len(data)))
+	if c.codec == LZ4 {
+		return c.appendLZ4(dst, data)
+	}
+	if c.zstd == nil {
+		// NewWriter fails only on options that are out of range.
+		c.zstd, _ = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
+			zstd.WithEncoderCRC(false), zstd.WithZeroFrames(true), zstd.WithWindowSize(1<<20))
+	}
+	return c.zstd.EncodeAll(data, dst)
+}
+
+// appendLZ4 frames blocks itself, as the library's Writer takes and returns
+// pooled megabyte buffers for every frame.
+func (c *compressor) appendLZ4(dst, data []byte) []byte {
+	// Magic number, independent blocks without checksums, blocks of up to
+	// 1 MiB, and the checksum of those two bytes.
+	const header, blockSize, stored = "\x04\x22\x4d\x18\x60\x60\x51", 1 << 20, 1 << 31
+	if c.lz4 == nil {
+		c.lz4 = new(lz4.Compressor)
+	}
+	dst = append(dst, header...)
+	for block := range slices.Chunk(data, blockSize) {
+		at := len(dst) + 4
+		dst = slices.Grow(dst, 4+lz4.CompressBlockBound(len(block)))
+		n, err := c.lz4.CompressBlock(block, dst[at:cap(dst)])
+		if err != nil || n == 0 || n >= len(block) {
+			dst = append(binary.LittleEndian.AppendUint32(dst, stored|uint32(len(block))), block...)
+			continue
+		}
+		dst = binary.LittleEndian.AppendUint32(dst, uint32(n))[:at+n]
+	}
+	return binary.LittleEndian.AppendUint32(dst, 0)
+}

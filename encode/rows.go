@@ -1,0 +1,167 @@
+package encode
+
+import (
+	"slices"
+	"unicode/utf8"
+
+	"swarf/encode/internal/ipc"
+	"swarf/ingest"
+	"swarf/pipeline"
+)
+
+// These keep a message under 1 MB even if compression gains nothing.
+const (
+	maxValues = 960_000 // bytes of values in a message
+
+	// Readers cut longer texts and say so. Cutting here too is a last resort.
+	maxText  = 256 << 10
+	maxLabel = 16 << 10
+	maxRow   = maxText + 8*maxLabel + 1024
+
+	sampleBytes = 37 // of one row, its bits of validity included
+)
+
+// clip cuts UTF-8 to at most limit bytes.
+func clip[T string | []byte](text T, limit int) T {
+	if len(text) <= limit {
+		return text
+	}
+	for limit > 0 && !utf8.RuneStart(text[limit]) {
+		limit--
+	}
+	return text[:limit]
+}
+
+// row fills a table's columns from left to right.
+type row struct{ rest []*ipc.Column }
+
+func (r *row) next() *ipc.Column {
+	c := r.rest[0]
+	r.rest = r.rest[1:]
+	return c
+}
+
+func (r *row) ints(values ...int64) {
+	for _, v := range values {
+		r.next().Int(v)
+	}
+}
+
+func (r *row) words(words ...string) {
+	for _, word := range words {
+		r.next().Word(clip(word, maxLabel))
+	}
+}
+
+func (r *row) numbers(values ...float64) {
+	for _, v := range values {
+		addNumber(r.next(), v)
+	}
+}
+
+// labels adds short texts, each null if empty.
+func (r *row) labels(labels ...string) {
+	for _, label := range labels {
+		if label == "" {
+			r.next().Null()
+		} else {
+			ipc.Text(r.next(), clip(label, maxLabel))
+		}
+	}
+}
+
+func addNumber(c *ipc.Column, v float64) {
+	if ingest.IsNull(v) {
+		c.Null()
+	} else {
+		c.Float(v)
+	}
+}
+
+func (e *Encoder) addBlock(b *pipeline.Block) {
+	columns := e.samples.Columns
+	times, constants, values := columns[0], columns[1:5], columns[5]
+	for first := 0; first < len(b.Values); {
+		room := (maxValues - 3*maxLabel - e.samples.Size()) / sampleBytes
+		n := len(b.Values) - first
+		// Channels often share their times, which compress best in whole blocks.
+		if n > room && e.samples.Rows() > 0 {
+			e.seal(Samples, e.source, e.samples)
+			continue
+		}
+		n = min(n, room)
+		r := row{constants}
+		r.words(e.source, b.Item.Device.Name, b.Item.ID)
+		r.ints(int64(b.Sequence))
+		if n == 1 {
+			times.Int(b.Time(first))
+		} else {
+			for _, c := range constants {
+				c.Repeat(n - 1)
+			}
+			e.times = slices.Grow(e.times[:0], n)[:n]
+			b.Times(e.times, first)
+			times.Ints(e.times)
+		}
+		if part := b.Values[first : first+n]; n == 1 || b.HasNull {
+			for _, v := range part {
+				addNumber(values, v)
+			}
+		} else {
+			values.Floats(part)
+		}
+		first += n
+	}
+}
+
+func (e *Encoder) addEvent(event *pipeline.Event) {
+	var d ingest.Detail
+	if event.Detail != nil {
+		d = *event.Detail
+	}
+	r := row{e.events.Columns}
+	r.ints(event.Time)
+	r.words(e.source, event.Item.Device.Name, event.Item.ID)
+	r.ints(int64(event.Sequence))
+	r.words(string(event.Kind))
+	if event.Unavailable {
+		r.next().Null()
+	} else {
+		ipc.Text(r.next(), clip(event.Text, maxText))
+	}
+	r.numbers(event.Number)
+	if d.Level == "" {
+		r.next().Null()
+	} else {
+		r.words(string(d.Level))
+	}
+	r.labels(d.NativeCode, d.NativeSeverity, d.Qualifier, d.ConditionID)
+	e.sealAbove(maxValues-maxRow, Events, e.events)
+}
+
+func (e *Encoder) addWindow(w *pipeline.Window) {
+	r := row{e.windows.Columns}
+	r.ints(w.Start, w.End)
+	r.words(e.source, w.Item.Device.Name, w.Item.ID, w.Name, w.ClosedBy)
+	r.ints(w.Count, w.Missing)
+	r.numbers(w.First, w.Last, w.Min, w.Max, w.Range, w.Sum, w.Mean, w.RMS,
+		w.Stddev, w.Kurtosis, w.TimeMean, w.Median, w.Mode)
+	r.next().Bool(w.Exact)
+	r.next().Bool(w.Partial)
+	e.sealAbove(maxValues-maxRow, Windows, e.windows)
+}
+
+func (e *Encoder) addGap(gap ingest.Gap) {
+	r := row{e.gaps.Columns}
+	r.ints(gap.Start, gap.End)
+	r.words(e.source)
+	for _, sequence := range []uint64{gap.First, gap.Last} {
+		if sequence == 0 {
+			r.next().Null()
+		} else {
+			r.ints(int64(sequence))
+		}
+	}
+	r.words(string(gap.Cause))
+	e.sealAbove(maxValues-maxRow, Gaps, e.gaps)
+}

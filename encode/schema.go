@@ -1,0 +1,78 @@
+// Package encode defines swarf's tables, turns rows into Arrow messages, and
+// prints such messages as text. docs/tables.md describes the columns.
+package encode
+
+import (
+	"github.com/apache/arrow/go/v17/arrow"
+)
+
+// The tables.
+const (
+	Samples = "samples"
+	Events  = "events"
+	Windows = "windows"
+	Items   = "items"
+	Gaps    = "gaps"
+)
+
+// Tables returns the names of all tables.
+func Tables() []string { return []string{Samples, Events, Windows, Items, Gaps} }
+
+// version is the swarf.version of every message. Adding a column at the end
+// leaves it as it is.
+const version = "1"
+
+// schema returns a table's schema. The methods in rows.go and items.go fill
+// the columns in this order.
+func schema(table string) *arrow.Schema {
+	var (
+		time   = &arrow.TimestampType{Unit: arrow.Nanosecond, TimeZone: "UTC"}
+		dict   = &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int32, ValueType: arrow.BinaryTypes.String}
+		text   = arrow.BinaryTypes.String
+		whole  = arrow.PrimitiveTypes.Int64
+		number = arrow.PrimitiveTypes.Float64
+		fields []arrow.Field
+	)
+	const required, nullable = false, true
+	add := func(t arrow.DataType, nullable bool, names ...string) {
+		for _, name := range names {
+			fields = append(fields, arrow.Field{Name: name, Type: t, Nullable: nullable})
+		}
+	}
+	if table == Windows || table == Gaps {
+		add(time, required, "start", "end")
+	} else {
+		add(time, required, "time")
+	}
+	add(dict, required, "source")
+	if table != Gaps {
+		add(dict, required, "device", "item")
+	}
+	switch table {
+	case Samples:
+		add(whole, required, "sequence")
+		add(number, nullable, "value")
+	case Events:
+		add(whole, required, "sequence")
+		add(dict, required, "kind")
+		add(text, nullable, "text")
+		add(number, nullable, "number")
+		add(dict, nullable, "level")
+		add(text, nullable, "native_code", "native_severity", "qualifier", "condition_id")
+	case Windows:
+		add(dict, required, "window", "closed_by")
+		add(whole, required, "count", "missing")
+		add(number, nullable, "first", "last", "min", "max", "range", "sum", "mean", "rms",
+			"stddev", "kurtosis", "time_mean", "median", "mode")
+		add(arrow.FixedWidthTypes.Boolean, required, "exact", "partial")
+	case Items:
+		add(text, nullable, "device_uuid", "name", "component", "category", "type", "sub_type", "units",
+			"native_units", "representation", "statistic", "reset_trigger", "node_id")
+		add(number, nullable, "sample_rate")
+	case Gaps:
+		add(whole, nullable, "first_sequence", "last_sequence")
+		add(dict, required, "cause")
+	}
+	metadata := arrow.NewMetadata([]string{"swarf.table", "swarf.version"}, []string{table, version})
+	return arrow.NewSchema(fields, &metadata)
+}
