@@ -19,6 +19,7 @@ var tables embed.FS
 const (
 	MTConnect   = "mtc"
 	MachineTool = "mt"
+	Plant       = "plant"
 )
 
 // Types finds the types of the loaded tables and of namespace 0, and makes
@@ -148,4 +149,10 @@ func Texts(names []string) []server.Text {
 		texts[i].Text = name
 	}
 	return texts
+}
+
+// Encoding returns the id of a structure's binary encoding.
+func (t *Types) Encoding(dataType string) server.NodeID {
+	node, _ := t.server.Node(t.ID(dataType))
+	return node.Definition.Encoding
 }

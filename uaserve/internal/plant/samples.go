@@ -1,0 +1,44 @@
+package plant
+
+import (
+	"slices"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/pipeline"
+	"swarf/uaserve/server"
+)
+
+// SetSamples gives a block to a variable: one value change for each sample,
+// with its own time, and BadNotConnected for a null. It allocates nothing, and
+// takes constant time if nobody monitors the variable.
+func SetSamples(v *server.Variable, b *pipeline.Block) {
+	last := len(b.Values) - 1
+	switch {
+	case b.Repeat || b.Item.Representation != ingest.TimeSeries:
+		setSample(v, b.Values[last], b.Last)
+	case !b.HasNull:
+		v.SetSamples(b.Values, b.Time)
+	default:
+		for first := 0; first <= last; {
+			run := b.Values[first:]
+			if n := slices.IndexFunc(run, ingest.IsNull); n >= 0 {
+				run = run[:n]
+			}
+			v.SetSamples(run, func(i int) int64 { return b.Time(first + i) })
+			if first += len(run); first <= last {
+				v.SetStatus(ua.StatusBadNotConnected, b.Time(first))
+				first++
+			}
+		}
+	}
+}
+
+func setSample(v *server.Variable, value float64, time int64) {
+	if ingest.IsNull(value) {
+		v.SetStatus(ua.StatusBadNotConnected, time)
+	} else {
+		v.SetFloat(value, time)
+	}
+}
