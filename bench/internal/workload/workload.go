@@ -1,0 +1,153 @@
+// Package workload makes the benchmarks' input. A workload is a cycle of
+// observations, rendered once and repeated on a clock that goes on, and it
+// knows the rows that each must give.
+package workload
+
+import (
+	"fmt"
+	"math/big"
+	"sort"
+	"strconv"
+	"strings"
+	"time"
+
+	"swarf/bench/sim"
+)
+
+// Device is the name of every workload's device.
+const Device = "Mill"
+
+// Workload is an endless list of observations, counted from 0.
+type Workload struct {
+	Devices []byte    // the device model
+	Start   time.Time // no sample is earlier
+
+	cycle  []Entry
+	period time.Duration
+	ends   []int64 // the samples of the cycle up to and with each entry
+}
+
+// Entry is an observation of the cycle.
+type Entry struct {
+	observation sim.Observation
+	offset      time.Duration
+
+	// Runs are its rows in the samples table: one run, three for a point in
+	// space, and none for an event.
+	Runs []Run
+}
+
+// Run is consecutive rows of one item.
+type Run struct {
+	Item   string
+	Values []float64
+	Before []int64 // by how many nanoseconds each precedes the observation
+}
+
+func newWorkload(devices []byte, period time.Duration) *Workload {
+	return &Workload{Devices: devices, period: period, Start: time.Date(2026, 1, 5, 10, 0, 0, 0, time.UTC)}
+}
+
+func (w *Workload) add(offset time.Duration, o sim.Observation, runs ...Run) {
+	var samples int64
+	if len(w.ends) > 0 {
+		samples = w.ends[len(w.ends)-1]
+	}
+	for _, run := range runs {
+		samples += int64(len(run.Values))
+	}
+	w.cycle = append(w.cycle, Entry{observation: o, offset: offset, Runs: runs})
+	w.ends = append(w.ends, samples)
+}
+
+// From returns the same workload on a clock that starts at t.
+func (w *Workload) From(t time.Time) *Workload {
+	moved := *w
+	moved.Start = t.Truncate(time.Microsecond)
+	return &moved
+}
+
+// At returns the entry behind observation i, and its time.
+func (w *Workload) At(i int64) (*Entry, time.Time) {
+	n := int64(len(w.cycle))
+	e := &w.cycle[i%n]
+	return e, w.Start.Add(time.Duration(i/n)*w.period + e.offset)
+}
+
+// Observation returns observation i.
+func (w *Workload) Observation(i int64) sim.Observation {
+	e, t := w.At(i)
+	o := e.observation
+	o.Time = t
+	return o
+}
+
+// Samples returns how many samples the first observations hold.
+func (w *Workload) Samples(observations int64) int64 {
+	n := int64(len(w.cycle))
+	samples := observations / n * w.ends[n-1]
+	if rest := observations % n; rest > 0 {
+		samples += w.ends[rest-1]
+	}
+	return samples
+}
+
+// Holding returns how many observations it takes to hold that many samples.
+func (w *Workload) Holding(samples int64) int64 {
+	return search(func(n int64) bool { return w.Samples(n) >= samples })
+}
+
+// Within returns how many observations lie within d of the start.
+func (w *Workload) Within(d time.Duration) int64 {
+	return search(func(i int64) bool {
+		_, t := w.At(i)
+		return t.Sub(w.Start) > d
+	})
+}
+
+// search returns the least number from which on reached is true.
+func search(reached func(int64) bool) int64 {
+	limit := 1
+	for !reached(int64(limit)) {
+		limit *= 2
+	}
+	return int64(sort.Search(limit, func(i int) bool { return reached(int64(i)) }))
+}
+
+// parse is the judge of what a text's numbers are. It panics on anything else,
+// since every text is our own or has passed sim.ReadSignal.
+func parse(text string) []float64 {
+	var values []float64
+	for field := range strings.FieldsSeq(text) {
+		v, err := strconv.ParseFloat(field, 64)
+		if err != nil {
+			panic(fmt.Sprintf("workload: %v", err))
+		}
+		values = append(values, v)
+	}
+	return values
+}
+
+// before returns Run.Before for n samples at a rate, in exact arithmetic.
+func before(n int, rate float64) []int64 {
+	period := new(big.Rat).Quo(big.NewRat(1e9, 1), new(big.Rat).SetFloat64(rate))
+	lead := make([]int64, n)
+	for i := range lead {
+		t := new(big.Rat).Mul(period, big.NewRat(int64(n-1-i), 1))
+		t.Add(t, big.NewRat(1, 2))
+		lead[i] = new(big.Int).Quo(t.Num(), t.Denom()).Int64()
+	}
+	return lead
+}
+
+// single returns the run of a plain sample.
+func single(item, text string) Run {
+	return Run{Item: item, Values: parse(text), Before: []int64{0}}
+}
+
+// model returns a device model with the given component elements.
+func model(components string) []byte {
+	return fmt.Appendf(nil, `<MTConnectDevices xmlns="urn:mtconnect.org:MTConnectDevices:2.7"><Devices>`+
+		`<Device id="device" name="%s" uuid="swarf-bench"><Components>%s</Components></Device>`+
+		`</Devices></MTConnectDevices>`, Device, components)
+}
