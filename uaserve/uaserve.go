@@ -31,6 +31,6 @@ type Reset struct {
 	User           string
 }
 
-// ResetFunc fires a reset and returns how many items it applied to. It may block.
+// ResetFunc fires a reset and returns how many windows it cut. It may block.
 // An error that wraps a ua.StatusCode reaches the client as that code.
-type ResetFunc func(context.Context, Reset) (items int, err error)
+type ResetFunc func(context.Context, Reset) (windows int, err error)

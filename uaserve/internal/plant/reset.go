@@ -3,7 +3,6 @@ package plant
 import (
 	"cmp"
 	"context"
-	"path"
 
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
@@ -48,9 +47,6 @@ func (p *Plant) AddReset(edit *server.Edit, object, method server.NodeID, source
 		if reset.Trigger != "MANUAL" && reset.Trigger != "MAINTENANCE" {
 			return nil, server.ArgumentErrors{ua.StatusBadOutOfRange, ua.StatusOK}
 		}
-		if _, err := path.Match(reset.Items, ""); err != nil {
-			return nil, server.ArgumentErrors{ua.StatusOK, ua.StatusBadSyntaxError}
-		}
 		n, err := fire(ctx, reset)
 		return []any{uint32(n)}, err
 	}
@@ -61,6 +57,6 @@ func (p *Plant) AddReset(edit *server.Edit, object, method server.NodeID, source
 			{Name: "Trigger", DataType: text, Description: "MANUAL or MAINTENANCE; empty for MANUAL"},
 			{Name: "Items", DataType: text, Description: "A pattern over the id, name or type of items; empty for all"},
 		},
-		[]server.Argument{{Name: "Count", DataType: server.Std(id.UInt32), Description: "How many items were reset"}},
+		[]server.Argument{{Name: "Windows", DataType: server.Std(id.UInt32), Description: "How many windows were cut"}},
 	)
 }

@@ -1,0 +1,182 @@
+package mtconnect
+
+import (
+	"cmp"
+	"net/url"
+	"strconv"
+
+	"github.com/gopcua/opcua/id"
+
+	"swarf/ingest"
+	"swarf/uaserve/internal/companion"
+	"swarf/uaserve/internal/plant"
+	"swarf/uaserve/server"
+)
+
+// builder makes the nodes of one device.
+//
+// An item's id is <source>/<device>/<item>. Every other node of the device lies
+// below <source>/<device>//, so that no name in a model can make two collide.
+type builder struct {
+	*View
+	device *device
+	first  int              // the index of the device's first item
+	before map[string]*item // the items of the model that this one replaces
+	edit   server.Edit
+	err    error // the first one
+
+	taken        map[server.NodeID]bool
+	elements     map[string]server.NodeID // components, compositions and items by their XML id
+	compositions map[string]string        // their types by id
+	mentions     []mention
+	started      []*item // those that are new
+}
+
+// mention is a reference to an element that may come later, or not exist.
+type mention struct {
+	from      server.NodeID
+	reference string
+	element   string
+}
+
+func (b *builder) build() error {
+	b.taken, b.elements, b.compositions = map[server.NodeID]bool{}, map[string]server.NodeID{}, map[string]string{}
+	d := b.device.declared
+	b.noteCompositions(&d.Component)
+	node := b.types.New(server.Node{
+		ID: b.device.id, Name: b.plant.Name(cmp.Or(d.Name, "Device")), Type: b.types.ID("mtc:MTDeviceType"),
+		DisplayName: b.device.label, Description: "A device of the source " + b.source,
+		Parent: server.Std(id.ObjectsFolder), Reference: server.Std(id.Organizes),
+	})
+	node.Stem = node.ID.Text() + "/"
+	node.Set("Name", d.Name)
+	node.Set("Uuid", d.UUID)
+	b.text(node, "Iso841Class", d.ISO841Class)
+	b.property(node, server.Name{Text: "NodeVersion"}, server.Node{DataType: server.Std(id.String)})
+	b.plant.AddReset(&b.edit, node.ID, node.ChildID(plant.ResetName), b.source, d.Name, b.reset)
+	b.addComponent(node, &d.Component, server.Std(id.Server))
+
+	for _, m := range b.mentions {
+		if target, ok := b.elements[m.element]; ok && target != m.from {
+			b.edit.Link(m.from, b.types.ID(m.reference), target)
+		}
+	}
+	if b.err != nil {
+		return b.err
+	}
+	return b.server.Apply(&b.edit)
+}
+
+func (b *builder) noteCompositions(c *ingest.Component) {
+	for _, composition := range c.Compositions {
+		b.compositions[composition.ID] = composition.Type
+	}
+	for _, child := range c.Children {
+		b.noteCompositions(child)
+	}
+}
+
+func (b *builder) must(kind server.NodeID, err error) server.NodeID {
+	b.err = cmp.Or(b.err, err)
+	return kind
+}
+
+func (b *builder) mention(from server.NodeID, reference string, elements ...string) {
+	for _, element := range elements {
+		if element != "" {
+			b.mentions = append(b.mentions, mention{from, reference, element})
+		}
+	}
+}
+
+// element starts the object of a component or composition in a folder. Its
+// NodeId comes from its XML id, so it stays when it is moved or renamed.
+func (b *builder) element(folder *companion.Instance, xmlID, name string, kind server.NodeID) *companion.Instance {
+	stem := b.device.id.Text() + "//" + folder.Name.Text + "/" + url.PathEscape(cmp.Or(xmlID, name))
+	node := b.plant.ID(stem)
+	for n := 2; b.taken[node]; n++ {
+		node = b.plant.ID(stem + "#" + strconv.Itoa(n))
+	}
+	b.taken[node] = true
+	return b.types.New(server.Node{ID: node, Name: b.plant.Name(name), Type: kind, Parent: folder.ID, Reference: server.Std(id.Organizes)})
+}
+
+func (b *builder) addComponent(node *companion.Instance, c *ingest.Component, notifier server.NodeID) {
+	node.Notifier, b.elements[c.ID] = true, node.ID
+	b.edit.Link(notifier, server.Std(id.HasNotifier), node.ID)
+	b.mention(node.ID, "mtc:HasMTReference", c.References...)
+	node.Set("XmlId", c.ID)
+	b.text(node, "Name", c.Name)
+	b.text(node, "NativeName", c.NativeName)
+	b.text(node, "Uuid", c.UUID)
+	b.number(node, "SampleInterval", c.SampleInterval)
+	b.number(node, "SampleRate", c.SampleRate)
+	if c.Description != (ingest.Description{}) {
+		b.describe(node.Child("Description"), c.Description)
+	}
+	if c.Sensor != nil {
+		b.addSensor(node.Child("Configuration"), c.Sensor)
+	}
+	for i, name := range compositionNames(c.Compositions) {
+		b.addComposition(node.Child("Compositions"), &c.Compositions[i], name)
+	}
+	for i, name := range itemNames(c.Items, b.compositions) {
+		b.addItem(node.ID, c.Items[i], name)
+	}
+	for i, name := range componentNames(c.Children) {
+		child := c.Children[i]
+		kind, err := b.componentTypeOf(child)
+		if b.err = cmp.Or(b.err, err); err == nil {
+			b.addComponent(b.element(node.Child("Components"), child.ID, name, kind), child, node.ID)
+		}
+	}
+	node.AddTo(&b.edit)
+}
+
+func (b *builder) describe(node *companion.Instance, d ingest.Description) {
+	b.text(node, "Manufacturer", d.Manufacturer)
+	b.text(node, "Model", d.Model)
+	b.text(node, "SerialNumber", d.SerialNumber)
+	b.text(node, "Station", d.Station)
+	b.text(node, "Data", d.Text)
+}
+
+func (b *builder) addComposition(folder *companion.Instance, c *ingest.Composition, name string) {
+	node := b.element(folder, c.ID, name, b.types.ID("mtc:MTCompositionType"))
+	b.elements[c.ID] = node.ID
+	node.Set("XmlId", c.ID)
+	node.Set("MTTypeName", c.Type)
+	b.text(node, "Name", c.Name)
+	b.text(node, "Uuid", c.UUID)
+	b.describe(node, c.Description)
+	node.AddTo(&b.edit)
+}
+
+func (b *builder) addSensor(node *companion.Instance, s *ingest.Sensor) {
+	node.Type = b.types.ID("mtc:MTSensorConfigurationType")
+	node.Set("FirwareVersion", s.FirmwareVersion) // so the NodeSet spells it
+	b.calibration(node, s.Calibration)
+	siblings := make([]candidate, len(s.Channels))
+	for i, c := range s.Channels {
+		siblings[i] = candidate{base: "Channel", name: c.Number, id: c.Name, named: true}
+	}
+	for i, name := range browseNames(siblings) {
+		c, folder := s.Channels[i], node.Child("Channels")
+		channel := b.types.New(server.Node{
+			ID: folder.ChildID(strconv.Itoa(i + 1)), Name: b.plant.Name(name), Type: b.types.ID("mtc:MTChannelType"),
+			Parent: folder.ID, Reference: server.Std(id.Organizes),
+		})
+		number, err := strconv.ParseInt(c.Number, 10, 32)
+		b.parsed(channel, "Number", c.Number, int32(number), err == nil)
+		b.text(channel, "Name", c.Name)
+		b.text(channel, "MTDescription", c.Description)
+		b.calibration(channel, c.Calibration)
+		channel.AddTo(&b.edit)
+	}
+}
+
+func (b *builder) calibration(node *companion.Instance, c ingest.Calibration) {
+	b.date(node, "CalibrationDate", c.Date)
+	b.date(node, "NextCalibrationDate", c.NextDate)
+	b.text(node, "CalibrationInitials", c.Initials)
+}

@@ -1,0 +1,226 @@
+package mtconnect
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/uaserve/internal/companion"
+	"swarf/uaserve/internal/plant"
+	"swarf/uaserve/server"
+)
+
+func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name string) {
+	class := b.must(b.classOf(declared))
+	it := b.state(declared, component, b.kindOf(declared, class))
+	node := b.types.New(server.Node{
+		ID: it.id, Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: component,
+	})
+	if it.kind != conditionKind {
+		node.Variable = &it.value
+	}
+	b.elements[declared.ID] = it.id
+	b.edit.Link(it.id, b.types.ID("mtc:HasMTClassType"), class)
+	if declared.SubType != "" {
+		b.edit.Link(it.id, b.types.ID("mtc:HasMTSubClassType"), b.must(b.subClassOf(declared)))
+	}
+	b.mention(it.id, "mtc:HasMTComposition", declared.CompositionID)
+	b.mention(it.id, "mtc:HasMTSource", declared.Source.ComponentID, declared.Source.CompositionID, declared.Source.DataItemID)
+	b.addMetadata(node, declared)
+	b.addConstraints(node, declared.Constraints)
+	b.addResetState(node, it, declared)
+
+	switch it.kind {
+	case sampleKind:
+		b.addScale(node, declared)
+	case pointKind:
+		node.Set("EngineeringUnits", companion.Unit(cmp.Or(declared.Units, "MILLIMETER_3D")))
+		b.addAxes(it, declared)
+	case numberKind:
+		node.DataType = server.Std(id.Double)
+	case wordKind:
+		if it.wording == nil {
+			it.wording = &wording{vocabulary: *b.vocabularies[class]}
+		}
+		node.DataType = server.Std(id.UInt32)
+		node.Set("EnumStrings", companion.Texts(it.wording.words))
+		node.Child("ValueAsText").Variable = &it.wording.text
+	case messageKind:
+		b.edit.Link(component, server.Std(id.HasEventSource), it.id)
+	case conditionKind:
+		b.addCondition(node, it, class)
+	}
+	b.addWindows(it)
+	node.AddTo(&b.edit)
+}
+
+// state returns the item of the model before, if it is still the same kind of
+// thing in the same place, and otherwise a new one.
+func (b *builder) state(declared *ingest.Item, component server.NodeID, k kind) *item {
+	it := b.before[declared.ID]
+	if it == nil || it.kind != k || it.component != component || !sameMeaning(it.declared, declared) {
+		it = &item{id: b.plant.ItemID(b.source, declared), component: component, kind: k}
+		b.started = append(b.started, it)
+	}
+	it.declared, b.device.items[declared.ID] = declared, it
+	return it
+}
+
+func sameMeaning(a, b *ingest.Item) bool {
+	return a.Type == b.Type && a.SubType == b.SubType && a.Units == b.Units && a.Statistic == b.Statistic &&
+		(a.Whole == nil) == (b.Whole == nil) && watched(a) == watched(b)
+}
+
+// start gives the new items their first state, once their nodes exist.
+func (b *builder) start() {
+	for _, it := range b.started {
+		b.substitute(it, 0)
+		if c := it.condition; c != nil {
+			node, _ := b.server.Node(it.id)
+			c.events = b.server.NewCondition(server.ConditionInfo{
+				ID: it.id, Type: b.types.ID("mtc:MTConditionEventType"), Source: c.source, Name: node.Name.Text, Class: c.class,
+			})
+		}
+	}
+}
+
+func (b *builder) addMetadata(node *companion.Instance, it *ingest.Item) {
+	node.Set("XmlId", it.ID)
+	node.Set("MTTypeName", it.Type)
+	b.word(node, "Category", "mtc:MTCategoryType", string(it.Category))
+	b.text(node, "Name", it.Name)
+	b.text(node, "MTSubTypeName", it.SubType)
+	b.text(node, "SourceData", it.Source.Text)
+	b.text(node, "Units", it.Units)
+	b.text(node, "NativeUnits", it.NativeUnits)
+	b.number(node, "NativeScale", it.NativeScale)
+	b.number(node, "SampleRate", it.SampleRate)
+	b.number(node, "PeriodFilter", it.Period)
+	b.number(node, "MinimumDeltaFilter", it.MinimumDelta)
+	b.word(node, "Statistic", "mtc:MTStatisticType", it.Statistic)
+	b.word(node, "ResetTrigger", "mtc:MTResetTriggerType", it.ResetTrigger)
+	b.word(node, "CoordinateSystem", "mtc:MTCoordinateSystemType", it.CoordinateSystem)
+	if it.Representation != ingest.Value {
+		b.word(node, "Representation", "mtc:MTRepresentationType", string(it.Representation))
+	}
+	if it.Discrete {
+		b.constant(node, "Discrete", id.Boolean, true)
+	}
+	if it.SignificantDigits != 0 {
+		b.constant(node, "SignificantDigits", id.Int16, int16(min(it.SignificantDigits, math.MaxInt16)))
+	}
+	if it.InitialValue != "" {
+		value, err := strconv.ParseFloat(it.InitialValue, 64)
+		b.parsed(node, "InitialValue", it.InitialValue, value, err == nil)
+	}
+}
+
+func (b *builder) addConstraints(item *companion.Instance, c ingest.Constraints) {
+	if len(c.Values) == 0 && c.Minimum+c.Maximum+c.Nominal == "" {
+		return
+	}
+	node := item.Child("Constraints")
+	if len(c.Values) > 0 {
+		node.Set("Values", c.Values)
+	}
+	b.limit(node, "Minimum", c.Minimum)
+	b.limit(node, "Maximum", c.Maximum)
+	b.limit(node, "Nominal", c.Nominal)
+}
+
+// addResetState adds the properties that observations fill in.
+func (b *builder) addResetState(node *companion.Instance, it *item, declared *ingest.Item) {
+	if declared.Statistic != "" && node.Declares("Duration") {
+		node.Child("Duration").Variable = it.duration
+		it.duration = node.Live("Duration")
+	}
+	if declared.ResetTrigger != "" && node.Declares("ResetTriggeredReason") {
+		node.Child("ResetTriggeredReason").Variable = it.resetReason
+		it.resetReason = node.Live("ResetTriggeredReason")
+	}
+}
+
+// addScale makes a variable one of Doubles with a unit and, if it has both
+// limits, a range.
+func (b *builder) addScale(node *companion.Instance, it *ingest.Item) {
+	node.DataType = server.Std(id.Double)
+	node.Set("EngineeringUnits", companion.Unit(it.Units))
+	low, lowErr := strconv.ParseFloat(it.Constraints.Minimum, 64)
+	high, highErr := strconv.ParseFloat(it.Constraints.Maximum, 64)
+	if lowErr == nil && highErr == nil {
+		node.Set("EURange", &ua.Range{Low: low, High: high})
+	}
+}
+
+// addAxes adds X, Y and Z, which are items of their own in swarf's tables.
+func (b *builder) addAxes(whole *item, declared *ingest.Item) {
+	if whole.point == nil {
+		whole.point = &point{whole: whole}
+	}
+	for i, axis := range declared.Axes {
+		it := b.state(axis, whole.component, sampleKind)
+		it.point = whole.point
+		node := b.types.New(server.Node{
+			ID: it.id, Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: whole.id,
+			DataType: server.Std(id.Double), Variable: &it.value,
+		})
+		node.Set("EngineeringUnits", companion.Unit(axis.Units))
+		b.addWindows(it)
+		node.AddTo(&b.edit)
+	}
+}
+
+func (b *builder) addWindows(it *item) {
+	planned := b.device.windows[it.declared.Index-b.first]
+	if it.windows == nil && len(planned) > 0 {
+		it.windows = new(plant.Windows)
+	}
+	if it.windows != nil {
+		b.plant.AddWindows(&b.edit, it.id, it.windows, planned)
+	}
+}
+
+// watched returns the id of the item, in the same component, that a condition
+// names as its source, or "".
+func watched(it *ingest.Item) string {
+	name := it.Source.DataItemID
+	if it.Category != ingest.Condition || name == "" {
+		return ""
+	}
+	if slices.ContainsFunc(it.Component.Items, func(other *ingest.Item) bool { return other.ID == name && other.Category != ingest.Condition }) {
+		return name
+	}
+	return ""
+}
+
+// addCondition links a condition to its source, and adds the state of Table 82.
+func (b *builder) addCondition(node *companion.Instance, it *item, class server.NodeID) {
+	if it.condition == nil {
+		it.condition = &condition{item: it, class: class, source: it.component}
+	}
+	c := it.condition
+	if name := watched(it.declared); name != "" {
+		c.source = b.plant.ItemID(b.source, &ingest.Item{ID: name, Device: it.declared.Device})
+		b.edit.Link(it.component, server.Std(id.HasEventSource), c.source)
+	}
+	b.edit.Link(c.source, server.Std(id.HasCondition), it.id)
+
+	active := b.types.New(server.Node{
+		ID: node.ChildID("ActiveState"), Name: b.types.Name("mtc:ActiveState"), Type: server.Std(id.TwoStateVariableType),
+		Parent: it.id, Variable: &c.active,
+	})
+	active.Child("Id").Variable = &c.activeID
+	active.AddTo(&b.edit)
+	state := func(name, dataType string, v *server.Variable) {
+		b.property(node, b.types.Name(name), server.Node{DataType: b.types.ID(dataType), Variable: v})
+	}
+	state("mtc:MTSeverity", "mtc:MTSeverityDataType", &c.severity)
+	state("mtc:NativeCode", "ua:String", &c.code)
+	state("mtc:NativeSeverity", "ua:String", &c.nativeSeverity)
+	state("mtc:Qualifier", "mtc:QualifierDataType", &c.qualifier)
+}

@@ -1,0 +1,203 @@
+package mtconnect
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/pipeline"
+	"swarf/uaserve/internal/plant"
+	"swarf/uaserve/internal/wire"
+	"swarf/uaserve/server"
+)
+
+// item is the live state of a data item. It outlives its nodes when the model
+// changes. A plant has tens of thousands, so what few need is behind pointers.
+type item struct {
+	value     server.Variable
+	id        server.NodeID
+	component server.NodeID
+	declared  *ingest.Item
+	kind      kind
+	warned    bool // of a window that is not served
+
+	wording   *wording
+	condition *condition
+	entries   entries
+	point     *point // of a three-space sample and of its axes
+	windows   *plant.Windows
+
+	duration, resetReason *server.Variable
+}
+
+// point gathers the three blocks of a three-space sample.
+type point struct {
+	whole *item
+	axes  [3]float64
+}
+
+func (it *item) close() {
+	if it.condition != nil {
+		it.condition.events.Close()
+	}
+}
+
+func (v *View) applyBlock(it *item, b *pipeline.Block) {
+	last := b.Values[len(b.Values)-1]
+	if ingest.IsNull(last) && len(b.Values) == 1 {
+		v.setUnavailable(it, b.Last)
+	} else {
+		plant.SetSamples(&it.value, b)
+	}
+	if it.point != nil && b.Item.Whole != nil {
+		axis := slices.Index(b.Item.Whole.Axes, b.Item)
+		if it.point.axes[axis] = last; axis == 2 {
+			v.setPoint(it.point, b.Last)
+		}
+	}
+}
+
+func (v *View) setPoint(p *point, time int64) {
+	body := wire.Writer{B: v.scratch[:0]}
+	missing := 0
+	for _, value := range p.axes {
+		if ingest.IsNull(value) {
+			value = math.NaN()
+			missing++
+		}
+		body.Double(value)
+	}
+	if missing == len(p.axes) {
+		v.setUnavailable(p.whole, time)
+		return
+	}
+	v.setStruct(p.whole, v.pointEncoding, body.B, time)
+}
+
+func (v *View) setStruct(it *item, encoding server.NodeID, body []byte, time int64) {
+	v.scratch = body
+	it.value.Set(server.Struct{Encoding: encoding, Body: body}, time)
+}
+
+func (v *View) applyEvent(it *item, row *pipeline.Event, snapshot bool) {
+	current := snapshot || row.Repeat // a state, and no news
+	switch {
+	case row.Kind == pipeline.KindInvalid || row.Kind == pipeline.KindCommand:
+	case row.Kind == pipeline.KindReset:
+		v.applyReset(it, row)
+	case it.kind == conditionKind:
+		it.condition.apply(row)
+	case row.Unavailable:
+		v.setUnavailable(it, row.Time)
+	case it.kind == entriesKind:
+		it.setEntries(row, current)
+	case it.kind == assetKind:
+		body := wire.Writer{B: v.scratch[:0]}
+		body.String(string(row.Text))
+		body.String(detail(row).AssetType)
+		v.setStruct(it, v.assetEncoding, body.B, row.Time)
+	case it.kind == messageKind:
+		v.applyMessage(it, row, current)
+	default:
+		v.setScalar(it, row.Text, row.Number, ua.StatusOK, row.Time)
+	}
+}
+
+func detail(row *pipeline.Event) ingest.Detail {
+	if row.Detail == nil {
+		return ingest.Detail{}
+	}
+	return *row.Detail
+}
+
+func (v *View) setScalar(it *item, text []byte, number float64, status ua.StatusCode, time int64) {
+	switch {
+	case it.kind == wordKind:
+		v.setWord(it, text, status, time)
+	case it.kind == textKind:
+		it.value.Store(server.Value{Value: string(text), Status: status, Time: time})
+	case ingest.IsNull(number):
+		it.value.SetStatus(ua.StatusBadDecodingError, time)
+	case it.kind == countKind && number == math.Trunc(number) && math.Abs(number) <= math.MaxInt32:
+		it.value.Store(server.Value{Value: int32(number), Status: status, Time: time})
+	default:
+		it.value.Store(server.Value{Value: number, Status: status, Time: time})
+	}
+}
+
+func (v *View) applyMessage(it *item, row *pipeline.Event, current bool) {
+	text, code := string(row.Text), detail(row).NativeCode
+	body := wire.Writer{B: v.scratch[:0]}
+	if code == "" {
+		body.Uint32(0) // the mask of optional fields
+	} else {
+		body.Uint32(1)
+		body.String(code)
+	}
+	body.String(text)
+	v.setStruct(it, v.messageEncoding, body.B, row.Time)
+	if current || !v.server.EventsWanted() {
+		return
+	}
+	event := server.Event{Type: v.messageEventType, Source: it.id, Message: text, Severity: plant.InfoSeverity, Time: row.Time}
+	if code != "" {
+		event.Fields = server.Fields{"NativeCode": code}
+	}
+	v.server.Emit(event)
+}
+
+func (v *View) applyReset(it *item, row *pipeline.Event) {
+	if it.resetReason != nil {
+		if value, ok := v.enumerated("mtc:MTResetTriggerType", string(row.Text)); ok {
+			it.resetReason.Set(value, row.Time)
+		} else {
+			it.resetReason.SetStatus(ua.StatusBadOutOfRange, row.Time)
+		}
+	}
+	v.plant.EmitReset(it.component, it.id, row)
+}
+
+// enumerated returns the value of a word in one of the NodeSet's enumerations.
+func (m *model) enumerated(dataType, word string) (int32, bool) {
+	i := slices.Index(m.types.Enumeration(m.types.ID(dataType)), word)
+	return int32(i), i >= 0
+}
+
+// setUnavailable turns a value Bad.
+func (v *View) setUnavailable(it *item, time int64) {
+	if v.substitute(it, time) {
+		return
+	}
+	it.entries = nil
+	it.value.SetStatus(ua.StatusBadNotConnected, time)
+	if it.wording != nil {
+		it.wording.text.SetStatus(ua.StatusBadNotConnected, time)
+	}
+}
+
+// substitute gives an item that is constrained to one value that value, which it
+// has whether or not it is reported (section 8.3.5.5).
+func (v *View) substitute(it *item, time int64) bool {
+	values := it.declared.Constraints.Values
+	if len(values) != 1 || !slices.Contains([]kind{sampleKind, numberKind, countKind, wordKind, textKind}, it.kind) {
+		return false
+	}
+	number, err := strconv.ParseFloat(values[0], 64)
+	if err != nil && it.kind != wordKind && it.kind != textKind {
+		return false
+	}
+	v.setScalar(it, []byte(values[0]), number, ua.StatusUncertainSubstituteValue, time)
+	return true
+}
+
+// setLost marks an item whose source cannot be reached.
+func (v *View) setLost(it *item, time int64) {
+	if it.condition != nil {
+		it.condition.setLost(time)
+	} else {
+		v.setUnavailable(it, time)
+	}
+}

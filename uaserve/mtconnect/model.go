@@ -1,0 +1,81 @@
+// Package mtconnect serves MTConnect devices by the companion specification
+// OPC UA for MTConnect. docs/opcua-mtconnect.md has the mapping.
+//
+// A server has one [Model], and each source a [View] that follows its pipeline.
+package mtconnect
+
+import (
+	"cmp"
+	"log/slog"
+	"sync"
+
+	"github.com/gopcua/opcua/id"
+
+	"swarf/uaserve"
+	"swarf/uaserve/internal/companion"
+	"swarf/uaserve/internal/plant"
+	"swarf/uaserve/server"
+)
+
+// Config configures a Model.
+type Config struct {
+	Reset  uaserve.ResetFunc // without it, devices have no Reset method
+	Logger *slog.Logger      // default: none
+}
+
+// Model holds the MTConnect types of one server. It is safe for concurrent use.
+type Model struct{ model *model }
+
+// model is what all views share.
+type model struct {
+	server *server.Server
+	plant  *plant.Plant
+	types  *companion.Types
+	reset  uaserve.ResetFunc
+	log    *slog.Logger
+
+	// What every observation of its kind needs.
+	pointEncoding, assetEncoding, messageEncoding server.NodeID
+	messageEventType                              server.NodeID
+
+	vocabularies map[server.NodeID]*vocabulary // by class type; never changes
+
+	mu      sync.Mutex     // guards devices, and the adding of types
+	devices map[string]int // how many sources serve a device of each name
+}
+
+// New adds the MTConnect types to a server.
+func New(s *server.Server, config Config) (*Model, error) {
+	p, err := plant.Open(s, companion.MTConnect)
+	if err != nil {
+		return nil, err
+	}
+	m := &model{
+		server: s, plant: p, types: p.Types, reset: config.Reset,
+		log:              cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		pointEncoding:    p.Types.Encoding("mtc:ThreeSpaceSampleDataType"),
+		assetEncoding:    p.Types.Encoding("mtc:AssetEventDataType"),
+		messageEncoding:  p.Types.Encoding("mtc:MessageDataType"),
+		messageEventType: p.Types.ID("mtc:MTMessageEventType"),
+		vocabularies:     map[server.NodeID]*vocabulary{},
+		devices:          map[string]int{},
+	}
+	for _, r := range s.References(m.types.ID("mtc:MTControlledVocabEventClassType")) {
+		if r.Forward && r.Type == server.Std(id.HasSubtype) {
+			m.vocabularies[r.Target] = m.vocabularyOf(r.Target)
+		}
+	}
+	return &Model{m}, nil
+}
+
+// countDevice notes that a source begins (1) or ceases (-1) to serve a device,
+// and returns how many now serve one of that name.
+func (m *model) countDevice(name string, change int) int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	n := m.devices[name] + change
+	if m.devices[name] = n; n == 0 {
+		delete(m.devices, name)
+	}
+	return n
+}
