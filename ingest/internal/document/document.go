@@ -187,6 +187,13 @@ func (r *Refusal) Error() string {
 	return fmt.Sprintf("the agent answered %.40s: %.200q", r.Code, r.Message)
 }
 
+// RefusalIn returns the refusal that a document holds, or nil.
+func RefusalIn(doc []byte) *Refusal {
+	_, err := open(doc, Errors)
+	refusal, _ := errors.AsType[*Refusal](err)
+	return refusal
+}
+
 func parseRefusal(doc []byte) error {
 	root, err := markup.Parse(doc)
 	if err != nil {

@@ -27,6 +27,9 @@ const (
 // ErrFraming is wrapped by the error for a stream that is not multipart.
 var ErrFraming = errors.New("malformed multipart stream")
 
+// ErrCutShort is wrapped by the error for a stream that ends inside a part.
+var ErrCutShort = errors.New("the document is cut short")
+
 // Reader reads the parts of one stream.
 type Reader struct {
 	from      io.Reader
@@ -47,8 +50,7 @@ func NewReader(r io.Reader, boundary string) *Reader {
 }
 
 // Next returns the next part's body, which lasts until the next call. The error
-// is io.EOF between parts, io.ErrUnexpectedEOF inside one, and
-// document.ErrTooLarge for one over the limit.
+// is io.EOF between parts, and document.ErrTooLarge for one over the limit.
 func (r *Reader) Next() ([]byte, error) {
 	if cap(r.buf) > keptBuffer {
 		r.buf, r.start = bytes.Clone(r.buf[r.start:]), 0
@@ -67,7 +69,7 @@ func (r *Reader) Next() ([]byte, error) {
 	}
 	for len(r.buf)-r.start < int(length) {
 		if err := r.fill(int(length)); err != nil {
-			return nil, cutShort(err)
+			return nil, r.cutShort(err)
 		}
 	}
 	return r.take(int(length)), nil
@@ -78,9 +80,9 @@ func (r *Reader) take(n int) []byte {
 	return r.buf[r.start-n : r.start]
 }
 
-func cutShort(err error) error {
-	if errors.Is(err, io.EOF) {
-		return io.ErrUnexpectedEOF
+func (r *Reader) cutShort(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("%w after %d bytes", ErrCutShort, len(r.buf)-r.start)
 	}
 	return err
 }
@@ -157,7 +159,7 @@ func (r *Reader) readHeaders() (int64, error) {
 	for budget := maxFraming; ; {
 		line, err := r.line(&budget)
 		if err != nil || len(line) == 0 {
-			return length, cutShort(err)
+			return length, r.cutShort(err)
 		}
 		name, value, _ := bytes.Cut(line, []byte(":"))
 		if bytes.EqualFold(bytes.TrimSpace(name), []byte("Content-Length")) {
@@ -183,7 +185,7 @@ func (r *Reader) readUnmeasured() ([]byte, error) {
 		if err := r.fill(0); errors.Is(err, io.EOF) && len(unused) > 0 {
 			return r.take(len(unused)), nil
 		} else if err != nil {
-			return nil, cutShort(err)
+			return nil, r.cutShort(err)
 		}
 	}
 }

@@ -1,0 +1,217 @@
+package mtconnect
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/url"
+	"sync"
+	"time"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/document"
+)
+
+const (
+	// fewAssets is the most that are fetched one by one, in place of all.
+	fewAssets = 16
+	// assetPause spaces the rounds of requests, so that a burst of changes
+	// costs the agent few.
+	assetPause = 100 * time.Millisecond
+)
+
+// assetReader fetches cutting tools on a goroutine of its own, so that an agent
+// that is slow with them, or has none, never holds up observations.
+type assetReader struct {
+	client *client
+	log    *slog.Logger
+	wake   chan struct{}
+	found  chan assetNews
+
+	mu     sync.Mutex // guards wanted
+	wanted assetRequest
+
+	// These belong to run.
+	known  map[string]ingest.Asset
+	failed bool
+}
+
+type assetRequest struct {
+	model   *document.Model
+	all     bool
+	changed map[string]bool // by id; false for a removal
+}
+
+type assetNews struct {
+	assets []ingest.Asset
+	failed bool
+}
+
+func newAssetReader(c *client, log *slog.Logger) *assetReader {
+	return &assetReader{
+		client: c, log: log, known: map[string]ingest.Asset{},
+		wake: make(chan struct{}, 1), found: make(chan assetNews, 1),
+	}
+}
+
+func (a *assetReader) want(change func(*assetRequest)) {
+	a.mu.Lock()
+	change(&a.wanted)
+	a.mu.Unlock()
+	select {
+	case a.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (a *assetReader) setModel(m *document.Model) {
+	a.want(func(w *assetRequest) { w.model, w.all = m, true })
+}
+
+func (a *assetReader) wantAll() { a.want(func(w *assetRequest) { w.all = true }) }
+
+// watch asks for the assets that observations tell of.
+func (a *assetReader) watch(observations []ingest.Observation) {
+	for i := range observations {
+		o := &observations[i]
+		if len(o.Text) == 0 || o.Detail != nil && cmp.Or(o.Detail.AssetType, document.CuttingTool) != document.CuttingTool {
+			continue
+		}
+		if kind := o.Item.Type; kind == "ASSET_CHANGED" || kind == "ASSET_ADDED" || kind == "ASSET_REMOVED" {
+			a.want(func(w *assetRequest) { w.add(string(o.Text), kind != "ASSET_REMOVED") })
+		}
+	}
+}
+
+func (w *assetRequest) add(id string, present bool) {
+	if w.changed == nil {
+		w.changed = map[string]bool{}
+	}
+	if len(w.changed) < fewAssets {
+		w.changed[id] = present
+	} else {
+		w.all = true
+	}
+}
+
+// deliver adds to a frame what has been fetched, without waiting.
+func (a *assetReader) deliver(f *ingest.Frame) {
+	select {
+	case news := <-a.found:
+		if f.Assets = news.assets; news.failed {
+			f.Note(noteNoAssets, "")
+		}
+	default:
+	}
+}
+
+func (a *assetReader) run(ctx context.Context) {
+	for {
+		select {
+		case <-a.wake:
+		case <-ctx.Done():
+			return
+		}
+		a.mu.Lock()
+		w := a.wanted
+		a.wanted = assetRequest{model: w.model}
+		a.mu.Unlock()
+
+		assets, err := a.fetch(ctx, w)
+		news := assetNews{assets, err != nil && !a.failed && ctx.Err() == nil}
+		if a.failed = err != nil; news.failed {
+			a.log.Info("the agent gives no assets; observations are not affected", "error", failed("assets", err).Error())
+		}
+		if len(news.assets) > 0 || news.failed {
+			select {
+			case a.found <- news:
+			case <-ctx.Done():
+			}
+		}
+		pause := assetPause
+		if err != nil && isAway(err) {
+			pause = lastBackoff
+			a.wantAll()
+		}
+		sleep(ctx, pause)
+	}
+}
+
+// fetch returns the changes that a request brings to light, even with an error.
+func (a *assetReader) fetch(ctx context.Context, w assetRequest) (changes []ingest.Asset, err error) {
+	if !w.all {
+		root := a.client.address.root(w.model.Catalog)
+		for id, present := range w.changed {
+			assets := []ingest.Asset{a.removal(id)}
+			if present {
+				assets, err = a.get(ctx, root+"/asset/"+url.PathEscape(id), nil)
+			}
+			if w.all = err != nil; w.all {
+				break
+			}
+			changes = a.record(changes, assets)
+		}
+	}
+	if !w.all {
+		return changes, nil
+	}
+	assets, err := a.list(ctx, w.model)
+	if err != nil {
+		return changes, err
+	}
+	listed := make(map[string]bool, len(assets))
+	for _, asset := range assets {
+		listed[asset.ID] = true
+	}
+	for id := range a.known {
+		if !listed[id] {
+			assets = append(assets, a.removal(id))
+		}
+	}
+	return a.record(changes, assets), nil
+}
+
+// list asks for all tools, which takes a count, or else for what the agent gives.
+func (a *assetReader) list(ctx context.Context, m *document.Model) ([]ingest.Asset, error) {
+	const usualBufferSize = 1024
+	target := a.client.address.base + "/assets"
+	count := number(cmp.Or(m.Header.AssetBufferSize, usualBufferSize))
+	assets, err := a.get(ctx, target, url.Values{"type": {document.CuttingTool}, "count": count})
+	if isRefusal(err) {
+		return a.get(ctx, target, nil)
+	}
+	return assets, err
+}
+
+func (a *assetReader) get(ctx context.Context, target string, query url.Values) ([]ingest.Asset, error) {
+	doc, err := a.client.get(ctx, target, query)
+	if err != nil {
+		return nil, err
+	}
+	assets, err := document.ParseAssets(doc, time.Now().UnixNano())
+	return assets, unreadable(document.Header{}, err)
+}
+
+func (a *assetReader) removal(id string) ingest.Asset {
+	return ingest.Asset{
+		ID: id, Type: document.CuttingTool, DeviceUUID: a.known[id].DeviceUUID,
+		Time: time.Now().UnixNano(), Removed: true,
+	}
+}
+
+// record appends the tools among assets to changes, and remembers which exist.
+func (a *assetReader) record(changes, assets []ingest.Asset) []ingest.Asset {
+	for _, asset := range assets {
+		_, known := a.known[asset.ID]
+		switch {
+		case asset.Tool != nil:
+			a.known[asset.ID] = asset
+		case asset.Removed && known:
+			delete(a.known, asset.ID)
+		default:
+			continue
+		}
+		changes = append(changes, asset)
+	}
+	return changes
+}

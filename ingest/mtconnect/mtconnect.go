@@ -1,0 +1,108 @@
+// Package mtconnect reads an MTConnect agent over HTTP.
+//
+// A reader attaches (probe, current values, and where in the agent's buffer to
+// go on) and then follows (sample requests, streamed or polled). Whatever ends
+// the following, it attaches again; only attaching decides that the agent has
+// restarted or overrun us. See docs/mtconnect.md.
+package mtconnect
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/document"
+	"swarf/ingest/ring"
+)
+
+// Config describes an agent and how to read it. Only URL is needed.
+type Config struct {
+	// URL may name a device, end in /probe, /current or /sample, and hold a
+	// user and password. Without a scheme it is taken for http.
+	URL string
+
+	// Username and Password are for basic authentication. Each wins over the URL's.
+	Username, Password string
+	TLS                *tls.Config // nil trusts the system's authorities
+
+	// FromOldest makes a first start read the agent's whole buffer, and not
+	// begin at its current values.
+	FromOldest bool
+
+	// Interval is the least pause between documents once caught up: by default
+	// 100 ms when streaming and 250 ms when polling.
+	Interval time.Duration
+	// Heartbeat is how often an idle agent is asked to send an empty document,
+	// by default every second. Five missed ones end the connection.
+	Heartbeat time.Duration
+	// Count is the most observations to ask for in one document. By default it
+	// follows their size.
+	Count int
+	// JSON asks for JSON. Whichever format comes is read.
+	JSON bool
+
+	Log *slog.Logger // nil logs nothing
+}
+
+// Source is an agent as an ingest.Source.
+type Source struct {
+	config  Config
+	address address
+}
+
+// New checks a configuration. It does not reach the agent.
+func New(config Config) (*Source, error) {
+	address, err := parseAddress(config.URL)
+	if err != nil {
+		return nil, err
+	}
+	if config.Interval < 0 || config.Heartbeat < 0 || config.Count < 0 {
+		return nil, errors.New("an agent's interval, heartbeat and count cannot be negative")
+	}
+	config.Username = cmp.Or(config.Username, address.username)
+	config.Password = cmp.Or(config.Password, address.password)
+	config.Heartbeat = max(cmp.Or(config.Heartbeat, time.Second), time.Millisecond)
+	if config.Log == nil {
+		config.Log = slog.New(slog.DiscardHandler)
+	}
+	return &Source{config, address}, nil
+}
+
+// String returns the agent's URL without credentials or query.
+func (s *Source) String() string { return s.address.base }
+
+// Read follows the agent until ctx ends. It retries every fault.
+func (s *Source) Read(ctx context.Context, resume ingest.Position, out *ring.Ring[ingest.Frame]) error {
+	client := newClient(s.config, s.address)
+	defer client.close()
+	log := s.config.Log.With("agent", s.String())
+	r := &reader{
+		config:   s.config,
+		client:   client,
+		log:      log,
+		out:      out,
+		decoder:  document.NewDecoder(nil),
+		assets:   newAssetReader(client, log),
+		position: resume,
+	}
+	var background sync.WaitGroup
+	background.Go(func() { r.assets.run(ctx) })
+	r.run(ctx)
+	background.Wait()
+	return nil
+}
+
+// sleep waits for d, or until ctx ends.
+func sleep(ctx context.Context, d time.Duration) {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+}

@@ -1,0 +1,237 @@
+package mtconnect
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"time"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/document"
+	"swarf/ingest/internal/reading"
+	"swarf/ingest/ring"
+)
+
+const (
+	firstBackoff = 100 * time.Millisecond
+	lastBackoff  = 5 * time.Second
+	// probePause holds back the next probe after one that left an item unknown.
+	probePause = 10 * time.Second
+)
+
+// The kinds of note that the reader counts, beside the decoder's.
+const (
+	noteBadDocument = "bad_document"
+	noteRepeat      = "repeated_observation"
+	noteModelFlaw   = "model_flaw"
+	noteNoAssets    = "assets_unavailable"
+)
+
+// errRestarted ends the following of a buffer that is no longer there.
+var errRestarted = errors.New("the agent has restarted")
+
+// reader is the state of one call of Source.Read.
+type reader struct {
+	config  Config
+	client  *client
+	log     *slog.Logger
+	out     *ring.Ring[ingest.Frame]
+	decoder *document.Decoder
+	assets  *assetReader
+	buffer  bytes.Buffer // for polled documents
+
+	model        *document.Model // as the agent declares it
+	modelChanged int64           // as its Streams documents state it
+	filtered     bool            // sequences have holes that are no loss
+	probeAfter   time.Time
+
+	position    ingest.Position // of the last frame published
+	last        landmark
+	head        uint64 // the agent's next sequence, as last heard
+	clocksAgree bool   // the agent's clock is that of its observations
+	overruns    int    // since we were last caught up
+	pace        pace
+	trouble     trouble
+
+	backoff  time.Duration
+	problems []string      // logged since the agent was last well
+	notes    []ingest.Note // for the next frame
+	warned   map[string]bool
+}
+
+func (r *reader) run(ctx context.Context) {
+	for {
+		before := r.position
+		err := r.attach(ctx)
+		if err == nil {
+			err = r.follow(ctx)
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		moved := before.Next != r.position.Next || before.Instance != r.position.Instance
+		// An agent that refuses, restarts or ends a stream in good order is still
+		// there. While that gets us on, waiting would only let its buffer run away.
+		routine := moved && (is[*document.Refusal](err) || errors.Is(err, errRestarted) || errors.Is(err, io.EOF))
+		if routine {
+			r.publishLink(ctx, ingest.Behind, "")
+			continue
+		}
+		r.backoff = min(max(2*r.backoff, firstBackoff), lastBackoff)
+		// An overrun is no fault of the link, and attaching will report it.
+		if r.backoff == firstBackoff && mayBeOverrun(err) || errors.Is(err, errRestarted) && r.backoff < time.Second {
+			r.publishLink(ctx, ingest.Behind, "")
+		} else {
+			r.reportProblem(err)
+			r.publishLink(ctx, ingest.Down, err.Error())
+		}
+		sleep(ctx, r.backoff/2+rand.N(r.backoff/2))
+	}
+}
+
+func mayBeOverrun(err error) bool {
+	refusal, ok := errors.AsType[*document.Refusal](err)
+	return ok && (refusal.Code == "OUT_OF_RANGE" || refusal.Code == "INTERNAL_ERROR")
+}
+
+// reportProblem logs the first few distinct causes of a lasting fault.
+func (r *reader) reportProblem(err error) {
+	const few = 3
+	if text := err.Error(); len(r.problems) < few && !slices.Contains(r.problems, text) {
+		r.problems = append(r.problems, text)
+		r.log.Warn("cannot read the agent; retrying", "error", text)
+	}
+}
+
+// reportWell ends a fault.
+func (r *reader) reportWell() {
+	if len(r.problems) > 0 {
+		r.log.Info("reading the agent again")
+	}
+	r.problems, r.backoff = nil, 0
+}
+
+// warnOnce logs what may happen again and again, and is counted elsewhere.
+func (r *reader) warnOnce(message string, args ...any) {
+	if r.warned[message] {
+		return
+	}
+	if r.warned == nil {
+		r.warned = map[string]bool{}
+	}
+	r.warned[message] = true
+	r.log.Warn(message, args...)
+}
+
+func (r *reader) note(kind, subject string) {
+	r.notes = append(r.notes, ingest.Note{Kind: kind, Subject: subject, Count: 1})
+}
+
+func (r *reader) publishLink(ctx context.Context, link ingest.Link, problem string) {
+	f, err := r.out.Claim(ctx)
+	if err != nil {
+		return
+	}
+	f.Reset()
+	f.Catalog, f.Arrival = r.decoder.Catalog(), time.Now().UnixNano()
+	f.Link, f.Problem = link, problem
+	r.publish(f)
+}
+
+// publishAt publishes a frame that brings us to r.position, from an agent whose
+// newest sequence is last.
+func (r *reader) publishAt(f *ingest.Frame, last uint64) {
+	r.head = max(last+1, r.position.Next)
+	f.Position, f.Lag, f.Link = r.position, r.head-r.position.Next, ingest.CaughtUp
+	if f.Lag > 0 {
+		f.Link = ingest.Behind
+	}
+	for _, gap := range f.Gaps {
+		r.assets.wantAll()
+		if gap.Cause != ingest.BadDocument {
+			r.reportGap(gap)
+		}
+	}
+	r.publish(f)
+}
+
+func (r *reader) reportGap(gap ingest.Gap) {
+	switch {
+	case gap.Cause == ingest.SourceRestart:
+		r.log.Warn("the agent has restarted; reading its new buffer from the start")
+	case r.overruns <= 1:
+		r.log.Warn("the agent's buffer overran; raise its BufferSize if this recurs", "first", gap.First, "last", gap.Last)
+	}
+}
+
+func (r *reader) publish(f *ingest.Frame) {
+	f.Notes, r.notes = append(f.Notes, r.notes...), nil
+	r.assets.deliver(f)
+	for _, n := range f.Notes {
+		switch n.Kind {
+		case reading.NoteDecimalComma:
+			r.warnOnce("the agent sends numbers with a decimal comma, which is read as a point")
+		case document.NoteUnknownItem:
+			r.warnOnce("the agent reports an item that its model lacks; its kind is inferred", "item", n.Subject)
+		}
+	}
+	r.out.Publish()
+}
+
+// probe reads the model, and keeps the catalog that it has if nothing changed.
+func (r *reader) probe(ctx context.Context) error {
+	model, err := r.client.probe(ctx)
+	if err != nil {
+		return err
+	}
+	if r.model != nil && reflect.DeepEqual(model.Catalog, r.model.Catalog) {
+		return nil
+	}
+	message := "connected to the agent"
+	if r.model != nil {
+		message = "the agent's device model has changed"
+	}
+	r.log.Info(message, "version", model.Version, "devices", len(model.Catalog.Devices), "items", len(model.Catalog.Items))
+	for _, flaw := range model.Flaws {
+		r.warnOnce("the agent's device model has a flaw", "flaw", flaw)
+		r.note(noteModelFlaw, flaw)
+	}
+	r.model, r.filtered = model, r.client.address.filters(model.Catalog)
+	r.decoder.SetCatalog(model.Catalog)
+	r.assets.setModel(model)
+	return nil
+}
+
+// decode reads a document into the next frame, which it does not publish. It
+// probes first if the document shows that the model has changed.
+func (r *reader) decode(ctx context.Context, doc []byte) (*ingest.Frame, document.Header, error) {
+	arrival := time.Now()
+	f, err := r.out.Claim(ctx)
+	if err != nil {
+		return nil, document.Header{}, err
+	}
+	known := r.decoder.Catalog()
+	h, err := r.decoder.Decode(doc, arrival.UnixNano(), f)
+	unknown := f.Catalog != known && arrival.After(r.probeAfter)
+	if err != nil || !unknown && h.ModelChanged == r.modelChanged {
+		return f, h, unreadable(h, err)
+	}
+	model := r.model
+	if err := r.probe(ctx); err != nil {
+		return nil, h, err
+	}
+	r.modelChanged = h.ModelChanged
+	if r.model == model {
+		if unknown {
+			r.probeAfter = time.Now().Add(probePause)
+		}
+		return f, h, nil
+	}
+	h, err = r.decoder.Decode(doc, arrival.UnixNano(), f)
+	return f, h, unreadable(h, err)
+}
