@@ -37,10 +37,13 @@ func (r *reader) survey(ctx context.Context, request string, query url.Values) (
 	return survey{doc, h, f.Observations}, nil
 }
 
-// nextSequence mends a header that lags behind its own observations.
+// nextSequence mends a header that lags behind its own observations. A wild
+// sequence, far past what the agent says it has, does not count.
 func nextSequence(h document.Header, observations []ingest.Observation) uint64 {
-	if n := len(observations); n > 0 {
-		return max(h.Next, observations[n-1].Sequence+1)
+	for i := len(observations) - 1; i >= 0; i-- {
+		if s := observations[i].Sequence; h.Next == 0 || s <= max(h.Last, h.Next)+uint64(i) {
+			return max(h.Next, s+1)
+		}
 	}
 	return h.Next
 }
@@ -50,6 +53,7 @@ func number(n uint64) []string { return []string{strconv.FormatUint(n, 10)} }
 // attach finds out where we stand in the agent's buffer, and publishes the
 // values held there with the gaps that lie before them.
 func (r *reader) attach(ctx context.Context) error {
+	refused := r.pace.takeRefusal()
 	if err := r.probe(ctx); err != nil {
 		return err
 	}
@@ -59,7 +63,6 @@ func (r *reader) attach(ctx context.Context) error {
 	}
 	r.modelChanged = now.ModelChanged
 	r.pace.fit(r.config.Count, r.model.Catalog, now.BufferSize)
-	refused := r.pace.takeRefusal()
 	at := r.position
 	switch {
 	case at.Next == 0 && !r.config.FromOldest:

@@ -85,7 +85,7 @@ func (r *reader) sample(ctx context.Context, streaming bool, count int) (documen
 			return documents, err
 		}
 		before := r.position.Next
-		observations, err := r.accept(ctx, doc, documents == 0)
+		observations, err := r.accept(ctx, doc, answer.parts == nil)
 		if err != nil {
 			return documents, err
 		}
@@ -109,10 +109,10 @@ func (r *reader) sample(ctx context.Context, streaming bool, count int) (documen
 }
 
 // accept publishes what is new in a sample document, and returns how many
-// observations it held. first marks the first document of an answer.
-func (r *reader) accept(ctx context.Context, doc []byte, first bool) (int, error) {
+// observations it held. single marks one that is not part of a stream.
+func (r *reader) accept(ctx context.Context, doc []byte, single bool) (int, error) {
 	f, h, err := r.decode(ctx, doc)
-	if (err == nil || h.Next != 0) && h.Instance != r.position.Instance {
+	if h.Instance != 0 && h.Instance != r.position.Instance {
 		return 0, errRestarted
 	}
 	if err != nil {
@@ -136,7 +136,7 @@ func (r *reader) accept(ctx context.Context, doc []byte, first bool) (int, error
 		}
 		r.addGap(f, h, r.position.Next, from, ingest.BadDocument)
 	}
-	if resumed := min(h.First, lowest); resumed > from && (first || !r.filtered) {
+	if resumed := min(h.First, lowest); resumed > from && (single || !r.filtered) {
 		r.overruns++
 		r.addGap(f, h, from, resumed, ingest.BufferOverrun)
 	}

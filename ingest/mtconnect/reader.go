@@ -66,7 +66,7 @@ type reader struct {
 
 func (r *reader) run(ctx context.Context) {
 	for {
-		before := r.position
+		before := r.position.Next
 		err := r.attach(ctx)
 		if err == nil {
 			err = r.follow(ctx)
@@ -74,17 +74,15 @@ func (r *reader) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		moved := before.Next != r.position.Next || before.Instance != r.position.Instance
-		// An agent that refuses, restarts or ends a stream in good order is still
-		// there. While that gets us on, waiting would only let its buffer run away.
-		routine := moved && (is[*document.Refusal](err) || errors.Is(err, errRestarted) || errors.Is(err, io.EOF))
-		if routine {
+		// An agent that refuses or ends a stream in good order is still there.
+		// While we get on, waiting would only let its buffer run away.
+		if r.position.Next != before && (is[*document.Refusal](err) || errors.Is(err, io.EOF)) {
 			r.publishLink(ctx, ingest.Behind, "")
 			continue
 		}
 		r.backoff = min(max(2*r.backoff, firstBackoff), lastBackoff)
-		// An overrun is no fault of the link, and attaching will report it.
-		if r.backoff == firstBackoff && mayBeOverrun(err) || errors.Is(err, errRestarted) && r.backoff < time.Second {
+		// These are no faults unless they come again; attaching reports any gap.
+		if r.backoff == firstBackoff && (mayBeOverrun(err) || errors.Is(err, errRestarted)) {
 			r.publishLink(ctx, ingest.Behind, "")
 		} else {
 			r.reportProblem(err)

@@ -41,7 +41,12 @@ type trouble struct {
 	count  int    // to poll with; 0 while all is well
 	skipTo uint64 // the sequences before it are given up
 	stride uint64 // how many were given up last, where no header told
+	cuts   int    // documents in a row that were cut short
 }
+
+// lastingCuts is how many documents in a row must be cut short before that is
+// put down to what they hold, and not to the network.
+const lastingCuts = 10
 
 // ease widens the search again after a good document.
 func (t *trouble) ease(usual int, caughtUp bool) {
@@ -63,10 +68,13 @@ func (r *reader) isolate(err error, count int) bool {
 		next = bad.next
 		count = int(min(uint64(count), next-from))
 	}
-	if errors.Is(err, multipart.ErrCutShort) && t.count == 0 && r.pace.strikes == 0 {
-		return false // most likely the network's doing
+	cut := errors.Is(err, multipart.ErrCutShort)
+	if cut {
+		t.cuts++
 	}
 	switch {
+	case cut && (t.cuts == 1 || count == 1 && t.cuts < lastingCuts):
+		return false
 	case count > 1 || t.count == 0:
 		t.count = max(1, count/4)
 		return next != 0

@@ -113,6 +113,10 @@ func (r *modelReader) component(n *markup.Node) *ingest.Component {
 					ID: e.Get("id"), Type: e.Get("type"), Name: e.Get("name"), UUID: e.Get("uuid"),
 					Description: description(e),
 				})
+			case "References":
+				if id := cmp.Or(e.Get("idRef"), e.Get("dataItemId")); id != "" {
+					c.References = append(c.References, id)
+				}
 			case "DataItems":
 				if it := dataItem(e); r.admit(it) {
 					c.Items = append(c.Items, it)
