@@ -46,7 +46,8 @@ func bareLoop(ctx context.Context, source, input string, job Job) error {
 func convert(out io.Writer, in io.Reader, compress func(dst, column []byte) []byte) error {
 	var times []int64
 	var values []float64
-	frame := make([]byte, 12)
+	var head [12]byte
+	var packed [2][]byte
 	lines := bufio.NewScanner(in)
 	lines.Buffer(make([]byte, 256<<10), math.MaxInt32)
 	for lines.Scan() {
@@ -60,12 +61,12 @@ func convert(out io.Writer, in io.Reader, compress func(dst, column []byte) []by
 			}
 		}
 		if len(values) >= bareRows || len(line) == 0 && len(values) > 0 {
-			frame = compress(frame[:12], arrow.Int64Traits.CastToBytes(times))
-			binary.LittleEndian.PutUint32(frame[8:], uint32(len(frame)-12))
-			frame = compress(frame, arrow.Float64Traits.CastToBytes(values))
-			binary.LittleEndian.PutUint32(frame, uint32(len(frame)-4))
-			binary.LittleEndian.PutUint32(frame[4:], uint32(len(values)))
-			if _, err := out.Write(frame); err != nil {
+			packed[0] = compress(packed[0][:0], arrow.Int64Traits.CastToBytes(times))
+			packed[1] = compress(packed[1][:0], arrow.Float64Traits.CastToBytes(values))
+			for i, n := range []int{8 + len(packed[0]) + len(packed[1]), len(values), len(packed[0])} {
+				binary.LittleEndian.PutUint32(head[4*i:], uint32(n))
+			}
+			if _, err := (&net.Buffers{head[:], packed[0], packed[1]}).WriteTo(out); err != nil {
 				return err
 			}
 			times, values = times[:0], values[:0]
@@ -74,7 +75,8 @@ func convert(out io.Writer, in io.Reader, compress func(dst, column []byte) []by
 	return lines.Err()
 }
 
-// compressor returns a function that appends a column, with one encoder for all.
+// compressor returns a function that packs a column, using the room of an empty
+// dst and one encoder for all.
 func compressor(codec string) func(dst, column []byte) []byte {
 	switch codec {
 	case "zstd":
@@ -85,11 +87,11 @@ func compressor(codec string) func(dst, column []byte) []byte {
 		var encoder lz4.Compressor
 		return func(dst, column []byte) []byte {
 			dst = slices.Grow(dst, lz4.CompressBlockBound(len(column)))
-			n, _ := encoder.CompressBlock(column, dst[len(dst):cap(dst)]) // cannot fail with that much room
-			return dst[:len(dst)+n]
+			n, _ := encoder.CompressBlock(column, dst[:cap(dst)]) // cannot fail with that much room
+			return dst[:n]
 		}
 	}
-	return func(dst, column []byte) []byte { return append(dst, column...) }
+	return func(_, column []byte) []byte { return column }
 }
 
 func scanInteger(text []byte) (int64, []byte) {

@@ -1,0 +1,137 @@
+package trial
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"swarf/bench/internal/audit"
+)
+
+// The audit competes with the program for the processors, so it waits until
+// the feeding is over or this much is in the inbox. At twice as much, the
+// feeding waits for the audit.
+const auditAbove = 256 << 20
+
+type decoder func(rows []audit.Row, source string, message []byte) ([]audit.Row, error)
+
+// auditor checks the messages of an inbox against what the sources fed.
+type auditor struct {
+	inbox   inbox
+	decode  decoder
+	sources []*source
+	ledgers map[string]*ledger
+	rows    []audit.Row
+	bytes   int64
+	last    time.Time // when the last message with a new row arrived
+}
+
+// ledger is the audit of one source.
+type ledger struct {
+	*audit.Samples
+	arrived []mark
+}
+
+func (a *auditor) open(sources []*source) {
+	a.sources, a.ledgers = sources, map[string]*ledger{}
+	for _, s := range sources {
+		a.ledgers[s.name] = &ledger{Samples: audit.NewSamples(s.workload, s.first)}
+	}
+}
+
+// keepsUp waits while the audit is far behind. It reports false if ctx ends.
+func (a *auditor) keepsUp(ctx context.Context) bool {
+	for {
+		if held, _ := a.inbox.state(); held < 2*auditAbove {
+			return true
+		}
+		if sleep(ctx, 10*time.Millisecond) != nil {
+			return false
+		}
+	}
+}
+
+// run audits until all that was fed has come, or nothing has for a long time.
+// fed is closed when the sources' counts are final.
+func (a *auditor) run(ctx context.Context, fed <-chan struct{}) error {
+	began, working := time.Now(), false
+	for {
+		over := false
+		select {
+		case <-fed:
+			over = true
+		default:
+		}
+		held, latest := a.inbox.state()
+		working = working || held > auditAbove || over && time.Since(latest) > 100*time.Millisecond
+		if working {
+			if err := a.drain(ctx); err != nil {
+				return err
+			}
+		}
+		if over && a.complete() {
+			return nil
+		}
+		if held == 0 || !working {
+			if min(time.Since(latest), time.Since(began)) > patience {
+				return fmt.Errorf("no message came for %s", patience)
+			}
+		}
+		if err := sleep(ctx, 10*time.Millisecond); err != nil {
+			return err
+		}
+	}
+}
+
+// drain audits all that is in the inbox.
+func (a *auditor) drain(ctx context.Context) error {
+	for m, ok := a.inbox.take(); ok; m, ok = a.inbox.take() {
+		l := a.ledgers[m.source]
+		if l == nil {
+			return fmt.Errorf("audit: a message has the key %q, which is no source's name", m.source)
+		}
+		var err error
+		if a.rows, err = a.decode(a.rows[:0], m.source, m.value); err != nil {
+			return fmt.Errorf("audit of %s: %w", m.source, err)
+		}
+		passed, observations := l.Passed(), l.Observations()
+		if l.Check(a.rows); l.Passed() > passed {
+			a.bytes, a.last = a.bytes+int64(len(m.value)), m.arrived
+		}
+		if l.Observations() > observations {
+			l.arrived = append(l.arrived, mark{l.Observations(), m.arrived})
+		}
+		if l.Wrong > 0 {
+			return fmt.Errorf("audit of %s: %w", m.source, l.Err())
+		}
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+func (a *auditor) complete() bool {
+	for _, s := range a.sources {
+		if a.ledgers[s.name].Passed() < s.workload.Samples(s.fed) {
+			return false
+		}
+	}
+	return true
+}
+
+// close returns how many samples were fed, and what is wrong with those that
+// came.
+func (a *auditor) close(ctx context.Context) (samples int64, err error) {
+	if err := a.drain(ctx); err != nil {
+		return 0, err
+	}
+	for _, s := range a.sources {
+		samples += s.workload.Samples(s.fed)
+		if fault := a.ledgers[s.name].Close(s.fed); fault != nil {
+			err = errors.Join(err, fmt.Errorf("audit of %s: %w", s.name, fault))
+		}
+	}
+	return samples, err
+}

@@ -1,0 +1,86 @@
+package trial
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"time"
+)
+
+// Backlog is what an outage and the drain after it measured.
+type Backlog struct {
+	Spooled int64  // bytes in the state folder when the broker came back
+	Outage  Result // only its Usage
+	Drain   Result
+}
+
+// Backlog floods swarf while the embedded broker is away, until the state folder
+// holds that many bytes. Then the broker comes back and all is audited.
+func (r Rig) Backlog(ctx context.Context, spec Spec, bytes int64) (b Backlog, err error) {
+	r.Brokers = nil
+	t := &trial{Rig: r, Spec: spec}
+	defer t.close()
+	if ctx, err = t.prepare(ctx, 0); err != nil {
+		return b, err
+	}
+	t.topics.embedded.SetAway(true)
+	s, p := t.sources[0], t.programs[0]
+	if err := p.start(); err != nil {
+		return b, err
+	}
+	defer p.Kill()
+	ctx = p.Context(ctx)
+	if err := t.awaitReady(ctx); err != nil {
+		return b, err
+	}
+
+	began := time.Now()
+	if b.Spooled, err = t.fill(ctx, s, p, bytes); err != nil {
+		return b, t.withLogs(err)
+	}
+	back := time.Now()
+	b.Outage.Usage = p.Between(began, back)
+
+	t.topics.embedded.SetAway(false)
+	stopReading := t.follow(ctx)
+	defer stopReading()
+	if err := t.feedAndAudit(ctx, func(context.Context, *source) error { return nil }); err != nil {
+		return b, err
+	}
+	t.usage(&b.Drain, back)
+	stopReading()
+	b.Drain.Samples, err = t.finish(ctx)
+	b.Drain.Bytes = t.bytes()
+	return b, err
+}
+
+// fill feeds until the state folder is that large, and returns its size once
+// swarf has read all.
+func (t *trial) fill(ctx context.Context, s *source, p *program, bytes int64) (int64, error) {
+	for folderSize(p.state) < bytes {
+		step, cancel := context.WithTimeoutCause(ctx, patience, errors.New("swarf stopped reading while the broker was away"))
+		s.add(s.fed + s.batch)
+		err := t.awaitRead(step, max(0, s.fed-s.batch))
+		if cancel(); err != nil {
+			return 0, err
+		}
+	}
+	if err := errors.Join(t.awaitRead(ctx, s.fed), p.settle(ctx), sleep(ctx, Linger)); err != nil {
+		return 0, err
+	}
+	return folderSize(p.state), nil
+}
+
+// folderSize leaves out files that vanish while it counts.
+func folderSize(dir string) (size int64) {
+	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil {
+			if info, err := entry.Info(); err == nil {
+				size += info.Size()
+			}
+		}
+		return nil
+	})
+	return size
+}
