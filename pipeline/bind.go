@@ -56,10 +56,8 @@ func (p *Pipeline) bind(c *ingest.Catalog) {
 		p.forgetWindow(w)
 	}
 	if p.store.gapBeforeModel {
-		p.store.gapBeforeModel, p.store.deleted = false, append(p.store.deleted, gapKey)
-		for _, d := range p.devices {
-			p.interrupt(d, false)
-		}
+		p.store.deleted = append(p.store.deleted, gapKey)
+		p.interruptAll(false)
 	}
 }
 

@@ -69,8 +69,7 @@ func (p *Pipeline) Gap(gap ingest.Gap, now int64) {
 	p.flush()
 }
 
-// Command records a command to a machine. The item need not be in the catalog,
-// but must have its Device.
+// Command records a command to a machine. The item is one of the catalog.
 func (p *Pipeline) Command(item *ingest.Item, text string, now int64) {
 	p.batch.Now = now
 	p.note(item, KindCommand, text, now)
@@ -115,4 +114,21 @@ func (p *Pipeline) flush() {
 	b.Connected = p.link != ingest.Down
 	p.emit(b)
 	*b = Batch{Now: b.Now, Samples: b.Samples[:0], Events: b.Events[:0], Windows: b.Windows[:0], Gaps: b.Gaps[:0]}
+}
+
+// Configure changes which windows are kept. Those that stay go on as they
+// are, and those that go are closed.
+func (p *Pipeline) Configure(config Config, now int64) {
+	p.config, p.batch.Now = config, now
+	if p.catalog != nil {
+		p.bind(p.catalog)
+		p.flush()
+	}
+}
+
+// Distrust marks the open windows as partial, for state that may lack changes.
+func (p *Pipeline) Distrust(now int64) {
+	p.batch.Now = now
+	p.interruptAll(false)
+	p.flush()
 }

@@ -117,7 +117,10 @@ func (p *Pipeline) gap(gap ingest.Gap) {
 	p.batch.Gaps = append(p.batch.Gaps, gap)
 	// After these two the source goes on with changes only, and most of the
 	// values that we hold are still right.
-	keepsValues := gap.Cause == ingest.BadDocument || gap.Cause == ingest.QueueOverflow
+	p.interruptAll(gap.Cause == ingest.BadDocument || gap.Cause == ingest.QueueOverflow)
+}
+
+func (p *Pipeline) interruptAll(keepsValues bool) {
 	for _, d := range p.devices {
 		p.interrupt(d, keepsValues)
 	}

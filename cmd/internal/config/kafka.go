@@ -1,0 +1,56 @@
+package config
+
+import (
+	"slices"
+	"time"
+
+	"swarf/sink/kafka"
+)
+
+// Embedded in place of the brokers runs one inside the process.
+const Embedded = "embedded"
+
+// Kafka says where messages go and how they are made.
+type Kafka struct {
+	kafka.Config `yaml:",inline"`
+	Compression  string        `yaml:"compression"`
+	Linger       time.Duration `yaml:"linger"`
+}
+
+// IsEmbedded reports whether the broker is to run inside the process.
+func (k *Kafka) IsEmbedded() bool { return slices.Equal(k.Brokers, []string{Embedded}) }
+
+// resolveFiles does for the sink's file names what Path does for ours.
+func (k *Kafka) resolveFiles(file string) {
+	if t := k.TLS; t != nil {
+		t.CAFile, t.CertFile, t.KeyFile = resolve(file, t.CAFile), resolve(file, t.CertFile), resolve(file, t.KeyFile)
+	}
+	if k.SASL != nil {
+		k.SASL.PasswordFile = resolve(file, k.SASL.PasswordFile)
+	}
+}
+
+func (c *Config) checkKafka(used bool) {
+	k := c.Kafka
+	c.choose("kafka.compression", k.Compression, "zstd", "lz4", "none")
+	if k.Linger < 0 || k.Linger > time.Minute {
+		c.fault("kafka.linger", "%s is not between 0s and 1m", k.Linger)
+	}
+	switch {
+	case !used:
+		return
+	case len(k.Brokers) == 0:
+		c.fault("kafka.brokers", "no broker is named: give --kafka HOST:PORT, or --kafka embedded for a first try")
+		return
+	case k.IsEmbedded():
+		k.Brokers = []string{"127.0.0.1:9092"}
+	}
+	for _, broker := range k.Brokers {
+		if !c.address("kafka.brokers", broker) {
+			return
+		}
+	}
+	if err := k.Validate(); err != nil {
+		c.fault("kafka", "%v", err)
+	}
+}

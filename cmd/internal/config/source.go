@@ -1,0 +1,119 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Source is one agent, adapter or control. Exactly one of MTConnect, SHDR and
+// Isel is set. Checking fills in Name and From.
+type Source struct {
+	Name      string `yaml:"name"`
+	MTConnect string `yaml:"mtconnect"`
+	SHDR      string `yaml:"shdr"`
+	Isel      string `yaml:"isel"`
+
+	// These serve more than one protocol.
+	From     string        `yaml:"from"`
+	Interval time.Duration `yaml:"interval"`
+	Username string        `yaml:"username"`
+	Password string        `yaml:"password"`
+
+	AgentOptions   `yaml:",inline"`
+	AdapterOptions `yaml:",inline"`
+	IselOptions    `yaml:",inline"`
+	MachineOptions `yaml:",inline"`
+}
+
+// Protocol returns the key that holds the source's address.
+func (s *Source) Protocol() string {
+	switch {
+	case s.SHDR != "":
+		return "shdr"
+	case s.Isel != "":
+		return "isel"
+	}
+	return "mtconnect"
+}
+
+func (c *Config) checkSources() {
+	if len(c.Sources) == 0 {
+		c.fault("sources", "no source is named: give --mtconnect URL, --shdr HOST:PORT or --isel URL, or list them in a file")
+	}
+	c.choose("from", c.From, "now", "oldest")
+	first := map[string]string{}
+	for i := range c.Sources {
+		key, s := fmt.Sprintf("sources[%d]", i), &c.Sources[i]
+		if s.Name = cmp.Or(s.Name, c.checkSource(key, s)); s.Name == "" {
+			continue
+		}
+		if other, used := first[s.Name]; used {
+			c.fault(key+".name", "the name %q is used twice, first at %s; give each source a name of its own", s.Name, c.Place(other))
+		}
+		first[s.Name] = key
+		if strings.Contains(s.Name, "/") || strings.ContainsFunc(s.Name, unicode.IsControl) ||
+			!utf8.ValidString(s.Name) || len(s.Name) > 255 {
+			c.fault(key+".name", "%q cannot be a name: use up to 255 bytes, without / or control characters", s.Name)
+		}
+	}
+}
+
+// checkSource returns the source's default name, or "" after a fault.
+func (c *Config) checkSource(key string, s *Source) string {
+	if s.From != "" {
+		c.choose(key+".from", s.From, "now", "oldest")
+	}
+	s.From = cmp.Or(s.From, c.From)
+	if s.Interval < 0 {
+		c.fault(key+".interval", "cannot be negative")
+	}
+	address := cmp.Or(s.MTConnect, s.SHDR, s.Isel)
+	if address == "" || address != s.MTConnect+s.SHDR+s.Isel {
+		c.fault(key, "give exactly one of mtconnect, shdr and isel")
+		return ""
+	}
+	c.onlyFor(key, s, "mtconnect", s.AgentOptions)
+	c.onlyFor(key, s, "shdr", s.AdapterOptions)
+	c.onlyFor(key, s, "isel", s.IselOptions)
+	c.checkMachines(key, s)
+	switch s.Protocol() {
+	case "shdr":
+		return c.checkAdapter(key, s)
+	case "isel":
+		return c.checkIsel(key, s)
+	}
+	return c.checkAgent(key, s)
+}
+
+// hostName returns the default name of the source at a HOST:PORT. Loopback
+// takes this computer's name, as processes elsewhere may share the topics.
+func hostName(address string) string {
+	_, port, err := net.SplitHostPort(address)
+	if computer, _ := os.Hostname(); err == nil && computer != "" && IsLoopback(address) {
+		return net.JoinHostPort(computer, port)
+	}
+	return address
+}
+
+// onlyFor refuses the keys of one protocol on a source of another.
+func (c *Config) onlyFor(key string, s *Source, protocol string, options any) {
+	if s.Protocol() == protocol {
+		return
+	}
+	fields := map[string]reflect.Value{}
+	collectFields(reflect.ValueOf(options), fields)
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		if !fields[name].IsZero() {
+			c.fault(key+"."+name, "applies only to %s sources", protocol)
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package stream
+
+import (
+	"swarf/encode"
+	"swarf/ingest"
+	"swarf/pipeline"
+)
+
+// catalogState is what the items topic holds of this source. It is stored as
+// JSON.
+type catalogState struct {
+	Version int          `json:"version"`
+	Time    int64        `json:"time"`
+	Parts   encode.Parts `json:"parts"`
+
+	current *ingest.Catalog
+	unsaved bool
+}
+
+// followCatalog sends the catalog on each connect and change of model.
+func (s *Stream) followCatalog(b *pipeline.Batch) {
+	c := &s.catalog
+	changed, reconnected := b.Catalog != nil && b.Catalog != c.current, b.Connected && !s.connected
+	s.connected = b.Connected
+	if changed {
+		if s.config.Replay && c.current != nil && !covers(b.Catalog, c.current) {
+			s.sendCatalog(b.Now)
+		}
+		c.current = b.Catalog
+		s.meters.catalog.Store(b.Catalog)
+		if s.config.OnModel != nil {
+			s.config.OnModel()
+		}
+	}
+	if (changed || reconnected) && !s.config.Replay {
+		s.sendCatalog(b.Now)
+	}
+}
+
+func (s *Stream) sendCatalog(now int64) {
+	if c := &s.catalog; c.current != nil {
+		// The newest time marks the catalog in force, even if our clock is set back.
+		c.Time, c.unsaved = max(now, c.Time+1), true
+		c.Parts = s.encoder.AddCatalog(c.current, c.Time, s.config.NodeID, c.Parts)
+	}
+}
+
+// covers reports whether next has every item of last.
+func covers(next, last *ingest.Catalog) bool {
+	type key struct{ device, id string }
+	has := make(map[key]bool, len(next.Items))
+	for _, it := range next.Items {
+		has[key{it.Device.Name, it.ID}] = true
+	}
+	for _, it := range last.Items {
+		if !has[key{it.Device.Name, it.ID}] {
+			return false
+		}
+	}
+	return true
+}
