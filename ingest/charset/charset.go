@@ -47,6 +47,12 @@ func AppendValid(dst, text []byte) []byte {
 	return dst
 }
 
+// IsUTF16 reports whether a file that begins with head is read as UTF-16.
+func IsUTF16(head []byte) bool {
+	order, _ := detect(head)
+	return order != nil
+}
+
 // headLength is how many bytes detect looks at.
 const headLength = 4
 

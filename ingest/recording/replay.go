@@ -1,0 +1,237 @@
+package recording
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"time"
+
+	"swarf/ingest"
+	"swarf/ingest/internal/document"
+	"swarf/ingest/internal/shdrtext"
+	"swarf/ingest/ring"
+)
+
+// replay is the state of one call of Read.
+type replay struct {
+	*Source
+	ctx context.Context
+	out *ring.Ring[ingest.Frame]
+	log *slog.Logger
+
+	models    models
+	decoder   *document.Decoder
+	parser    *shdrtext.Parser // made at the first log
+	instances map[uint64]*seen
+
+	catalog *ingest.Catalog // of the last frame
+	notes   ingest.Frame    // holds only the notes that wait for the next frame
+	gap     *ingest.Gap     // of bad documents, until what follows shows its end
+	clock   int64           // the time of the last observation
+	header  document.Header // of the last good Streams document
+
+	good       int // documents and logs
+	warnings   int
+	firstFault error
+}
+
+// readFile returns an error if the file is of no use at all.
+func (r *replay) readFile(f file) (err error) {
+	defer func() {
+		if err != nil && r.ctx.Err() == nil {
+			r.notes.Note(noteBadFile, f.String())
+			if !f.named {
+				r.warn("skipped a file", "file", f.String(), "cause", err)
+			}
+			err = fmt.Errorf("%v: %w", f, err)
+		}
+	}()
+	from, err := r.open(f)
+	if err != nil {
+		return err
+	}
+	defer from.Close()
+	counted := &counter{replay: r, from: from}
+	defer func() { r.read.Add(max(0, f.size-counted.bytes)) }()
+	switch in, format, err := openInput(counted); format {
+	case documents:
+		return r.readDocuments(f, in)
+	case shdrLog:
+		return r.readLog(f, in)
+	default:
+		if errors.Is(err, errEmpty) && len(r.files) > 1 {
+			r.notes.Note(noteEmptyFile, f.String())
+			r.firstFault = cmp.Or(r.firstFault, fmt.Errorf("%v: %w", f, err))
+			return nil
+		}
+		return err
+	}
+}
+
+func (r *replay) open(f file) (io.ReadCloser, error) {
+	if f.regular {
+		return os.Open(f.path)
+	}
+	// Nothing can interrupt a read of a terminal or pipe, so another goroutine does it.
+	out, in := io.Pipe()
+	stop := context.AfterFunc(r.ctx, func() { out.Close() })
+	go func() {
+		defer stop()
+		in.CloseWithError(r.copyPipe(in, f))
+	}()
+	return out, nil
+}
+
+func (r *replay) copyPipe(to io.Writer, f file) error {
+	from := r.config.Stdin
+	if f.path != stdinPath {
+		pipe, err := os.Open(f.path)
+		if err != nil {
+			return err
+		}
+		defer pipe.Close()
+		from = pipe
+	}
+	_, err := io.Copy(to, from)
+	return err
+}
+
+// counter counts the progress, and fails once the context has ended.
+type counter struct {
+	*replay
+	from  io.Reader
+	bytes int64
+}
+
+func (c *counter) Read(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	n, err := c.from.Read(p)
+	c.bytes += int64(n)
+	c.read.Add(int64(n))
+	return n, err
+}
+
+func (r *replay) readLog(f file, in *input) (err error) {
+	if r.parser == nil {
+		if r.parser, err = r.newParser(r.models.catalog); err != nil {
+			return err
+		}
+	}
+	r.parser.Begin(r.log.With("file", f.String()))
+	head := in.peek(len(in.peekLine(readBytes)) + len("\r\n"))
+	lines := shdrtext.Buffer{CR: bytes.Contains(head, []byte("\r")) && !bytes.Contains(head, []byte("\n"))}
+	var readErr error
+	for readErr == nil {
+		if _, readErr = lines.Fill(in); errors.Is(readErr, io.EOF) {
+			lines.End()
+		}
+		if err := r.parseLines(&lines, readErr != nil); err != nil {
+			return err
+		}
+	}
+	if r.good++; in.fault() != nil {
+		r.skip(f.String(), fmt.Errorf("cannot read on: %w", readErr))
+	}
+	return nil
+}
+
+func (r *replay) parseLines(lines *shdrtext.Buffer, last bool) error {
+	for all := false; !all; {
+		f, err := r.claim()
+		if err != nil {
+			return err
+		}
+		if all = r.parser.Parse(f, lines); all && last {
+			r.parser.End(f, lines)
+		}
+		if err := r.parser.Ambiguity(); err != nil {
+			return fmt.Errorf("%w (--device)", err)
+		}
+		r.publish(f)
+	}
+	return nil
+}
+
+// claim returns an empty frame. It fails only when the context ends.
+func (r *replay) claim() (*ingest.Frame, error) {
+	if err := r.ctx.Err(); err != nil {
+		return nil, err
+	}
+	f, err := r.out.Claim(r.ctx)
+	if err == nil {
+		f.Reset()
+		f.Arrival, f.Catalog = time.Now().UnixNano(), r.catalog
+	}
+	return f, err
+}
+
+// publish adds the notes and the gap that wait.
+func (r *replay) publish(f *ingest.Frame) {
+	if n := len(f.Observations); n > 0 {
+		if !f.Snapshot {
+			r.endGap(f, f.Observations[0].Time)
+		}
+		r.endGap(f, f.Observations[n-1].Time)
+		r.clock = f.Observations[n-1].Time
+	}
+	f.Notes = append(f.Notes, r.notes.Notes...)
+	r.notes.Reset()
+	f.Link, r.catalog = ingest.Behind, f.Catalog
+	r.out.Publish()
+}
+
+func (r *replay) endGap(f *ingest.Frame, end int64) {
+	if g := r.gap; g != nil {
+		g.Start = cmp.Or(g.Start, end)
+		g.End = max(g.Start, end)
+		if g.Last < g.First {
+			g.First = 0
+		}
+		f.Gaps, r.gap = append(f.Gaps, *g), nil
+	}
+}
+
+// finish publishes what still waits.
+func (r *replay) finish() error {
+	f, err := r.claim()
+	if err != nil {
+		return err
+	}
+	f.Catalog = cmp.Or(f.Catalog, r.models.catalog)
+	r.endGap(f, cmp.Or(r.clock, f.Arrival))
+	r.publish(f)
+	return nil
+}
+
+// skip accounts for data that could not be read.
+func (r *replay) skip(place string, cause error) {
+	if r.ctx.Err() != nil {
+		return
+	}
+	r.warn("skipped what could not be read", "at", place, "cause", cause)
+	r.firstFault = cmp.Or(r.firstFault, fmt.Errorf("%s: %w", place, cause))
+	if r.warnings > mostWarnings {
+		place = ""
+	}
+	r.notes.Note(noteBadDocument, place)
+	if r.gap == nil {
+		r.gap = &ingest.Gap{Start: r.clock, First: r.header.Next, Cause: ingest.BadDocument}
+	}
+}
+
+const mostWarnings = 100
+
+func (r *replay) warn(message string, args ...any) {
+	if r.warnings++; r.warnings <= mostWarnings {
+		r.log.Warn(message, args...)
+	} else if r.warnings == mostWarnings+1 {
+		r.log.Warn("further faults are only counted")
+	}
+}
