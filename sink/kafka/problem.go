@@ -39,6 +39,14 @@ func isPermanent(err error) bool {
 	return errors.As(err, &p) && p.permanent
 }
 
+func adviceOf(err error) string {
+	var p *problem
+	if errors.As(err, &p) {
+		return p.advice
+	}
+	return ""
+}
+
 // worse returns the error that says more about what to do.
 func worse(a, b error) error {
 	if a == nil || isPermanent(b) && !isPermanent(a) {
@@ -66,7 +74,7 @@ func (c Config) brokerProblem(addr string, err error) error {
 	case errors.As(err, &dns):
 		p.advice = "check the name in kafka.brokers and in the broker's advertised.listeners"
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
-		p.advice = "check the address, and any firewall on the way"
+		p.advice = "check that this is Kafka's host and port, and any firewall on the way"
 	case errors.As(err, &op) && op.Op == "dial":
 		p.cause, p.advice = op.Err, "check that Kafka is running and listens there"
 	case errors.Is(err, wire.ErrHungUp) && c.TLS == nil:

@@ -3,11 +3,14 @@ package kafka
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
+
+	kafkago "github.com/segmentio/kafka-go"
 
 	"swarf/sink/kafka/internal/wire"
 	"swarf/sink/spool"
@@ -47,6 +50,7 @@ type Producer struct {
 	topics    []string
 	routes    map[string]map[string]*lane // by table and source
 	shrunk    map[string]int              // by topic; see shrunkAfter
+	unusable  error                       // why one of topics cannot be had
 	refreshed time.Time                   // zero when the metadata is in doubt
 
 	entries []spool.Entry // the part of the spool being sent
@@ -121,13 +125,7 @@ func (p *Producer) round(ctx context.Context) (err error) {
 
 // watch looks at the cluster while there is nothing to send.
 func (p *Producer) watch(ctx context.Context) {
-	err := p.refresh(ctx)
-	for _, name := range p.topics {
-		if _, unusable := p.cluster.topic(name); unusable != nil && err == nil {
-			err = writeProblem(name, 0, unusable)
-		}
-	}
-	if err == nil {
+	if err := p.refresh(ctx); err == nil {
 		p.succeeded()
 	} else if ctx.Err() == nil {
 		// Look again soon, but from the round, which sees new messages first.
@@ -152,14 +150,20 @@ func (p *Producer) deliver(ctx context.Context) error {
 	}
 }
 
-func (p *Producer) succeeded() { p.health.succeeded(p.cluster.contact) }
+// succeeded ends a problem, unless a topic stands refused: its first message
+// would hold up all the others, so that is better told now.
+func (p *Producer) succeeded() {
+	if !isPermanent(p.unusable) {
+		p.health.succeeded(p.cluster.contact)
+	} else if !errors.Is(p.health.status().Problem, p.unusable) {
+		p.health.failed(p.unusable)
+	}
+}
 
 func (p *Producer) attempt(ctx context.Context) error {
-	// A topic that we may not create matters only if there is something for it.
-	var uncreated error
-	if p.noteTables() || p.health.failing() || time.Since(p.refreshed) > refreshEvery {
-		if uncreated = p.refresh(ctx); p.cluster.contact == "" {
-			return uncreated
+	if p.noteTables() || time.Since(p.refreshed) > refreshEvery {
+		if err := p.refresh(ctx); err != nil {
+			return err
 		}
 	}
 	err := p.route()
@@ -168,10 +172,10 @@ func (p *Producer) attempt(ctx context.Context) error {
 			err = p.send(ctx)
 		}
 	}
-	if err != nil {
-		return worse(uncreated, err)
+	if errorCode(err) == kafkago.UnknownTopicOrPartition {
+		return cmp.Or(p.unusable, err)
 	}
-	return nil
+	return err
 }
 
 // noteTables reports whether the entries bring a topic that we have not asked about.
@@ -192,10 +196,10 @@ func (p *Producer) refresh(ctx context.Context) error {
 	if err := p.cluster.refresh(ctx, p.topics); err != nil {
 		return err
 	}
-	var refused error
+	p.unusable = nil
 	if missing := p.cluster.missing(p.topics); len(missing) > 0 {
 		var created []string
-		if created, refused = p.cluster.create(ctx, missing, false); len(created) > 0 {
+		if created, p.unusable = p.cluster.create(ctx, missing, false); len(created) > 0 {
 			p.log.Info("created Kafka topics", "topics", strings.Join(created, ","),
 				"partitions", p.cluster.partitions(), "replication", p.cluster.replication())
 		}
@@ -205,7 +209,7 @@ func (p *Producer) refresh(ctx context.Context) error {
 	}
 	p.refreshed = time.Now()
 	p.fitPlan()
-	return refused
+	return nil
 }
 
 func (p *Producer) fitPlan() {
@@ -219,6 +223,7 @@ func (p *Producer) fitPlan() {
 	for _, name := range p.topics {
 		t, err := p.cluster.topic(name)
 		if err != nil {
+			p.unusable = worse(p.unusable, writeProblem(name, 0, err))
 			continue
 		}
 		if len(t.leaders) >= p.plan.widest(name) {

@@ -56,7 +56,7 @@ func (p *Producer) send(ctx context.Context) error {
 		}
 		throttle = max(throttle, time.Duration(r.response.ThrottleTimeMs)*time.Millisecond)
 		for i, l := range r.lanes {
-			failure = worse(failure, p.settle(l, r.batches[i], outcome(r.response, l)))
+			failure = worse(failure, p.settle(l, r.batches[i], r.response))
 		}
 	}
 	if throttle > 0 { // the broker would not read from us before then anyway
@@ -91,20 +91,25 @@ func (p *Producer) requests() (byBroker map[string]*request, failure error) {
 }
 
 // outcome returns what a response says of a lane's batch.
-func outcome(response *produce.Response, l *lane) error {
+func outcome(response *produce.Response, l *lane) (offset int64, err error) {
 	for _, t := range response.Topics {
 		for _, partition := range t.Partitions {
 			if t.Topic == l.Topic && partition.Partition == l.Partition {
-				return wire.Refusal(partition.ErrorCode, partition.ErrorMessage)
+				return partition.BaseOffset, wire.Refusal(partition.ErrorCode, partition.ErrorMessage)
 			}
 		}
 	}
-	return errLeftOut
+	return 0, errLeftOut
 }
 
 // settle acts on a broker's answer to a batch. Unless the answer proves that
 // the batch is not in the log and never will be, the same batch goes again.
-func (p *Producer) settle(l *lane, sent wire.Batch, answer error) error {
+func (p *Producer) settle(l *lane, sent wire.Batch, response *produce.Response) error {
+	offset, answer := outcome(response, l)
+	if answer == nil && l.probe > 0 && offset < int64(sent.Sequence) {
+		l.abandon() // this log is too short to hold the batches that the probe has passed over
+		return nil
+	}
 	if answer == nil {
 		p.acknowledge(l)
 		return nil
@@ -120,7 +125,7 @@ func (p *Producer) settle(l *lane, sent wire.Batch, answer error) error {
 		}
 		fallthrough
 	case kafkago.UnknownProducerId, kafkago.InvalidProducerEpoch, kafkago.InvalidProducerIDMapping, kafkago.ProducerFenced:
-		if !p.health.failing() {
+		if l.Sequence > 0 || l.inherited { // else it never knew us, and the failure is logged if it lasts
 			p.log.Warn("a Kafka partition has lost track of this producer, as after a new topic or a cut log: going on under a new id",
 				"topic", l.Topic, "partition", l.Partition, "answer", answer)
 		}

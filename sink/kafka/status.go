@@ -2,6 +2,7 @@ package kafka
 
 import (
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 )
@@ -28,6 +29,7 @@ type health struct {
 	log      *slog.Logger
 	failures int       // in a row
 	began    time.Time // of those
+	advised  []string  // what the log has said to change since then
 
 	mu      sync.Mutex // guards current, which only the producer's goroutine changes
 	current Status
@@ -38,8 +40,6 @@ func (h *health) status() Status {
 	defer h.mu.Unlock()
 	return h.current
 }
-
-func (h *health) failing() bool { return h.failures > 0 }
 
 func (h *health) acknowledged(messages, bytes int) {
 	h.mu.Lock()
@@ -62,9 +62,10 @@ func (h *health) failed(err error) int {
 	next, permanent := h.status(), isPermanent(err)
 	next.Errors++
 	if permanent || h.failures >= lastingAfter || h.failures > 1 && time.Since(h.began) > time.Second {
-		switch {
-		case permanent && (!next.Permanent || next.Problem.Error() != err.Error() && errorCode(next.Problem) != errorCode(err)):
-			h.log.Error("Kafka will take nothing until a setting is changed; messages wait in the spool", "problem", err)
+		switch advice := adviceOf(err); {
+		case permanent && !slices.Contains(h.advised, advice):
+			h.advised = append(h.advised, advice)
+			h.log.Error("delivery to Kafka needs a setting changed; until then, messages wait in the spool", "problem", err)
 		case next.Problem == nil:
 			h.log.Warn("cannot deliver to Kafka; messages wait in the spool while swarf keeps trying", "problem", err)
 		}
@@ -75,7 +76,7 @@ func (h *health) failed(err error) int {
 }
 
 func (h *health) succeeded(broker string) {
-	h.failures = 0
+	h.failures, h.advised = 0, nil
 	next := h.status()
 	switch {
 	case next.Connected:

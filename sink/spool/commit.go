@@ -226,12 +226,14 @@ func (s *Spool) roll() error {
 // makeRoom frees the last segment of a full disk once it is all delivered.
 // That takes a new segment, for which the reserve gives way.
 func (s *Spool) makeRoom() {
-	if s.reserved && len(s.bases) == 1 && s.released == s.end {
+	if len(s.bases) == 1 && s.released == s.end && s.end-s.bases[0] > 2*s.reserveSize() {
 		os.Remove(filepath.Join(s.dir, reserveName))
 		s.reserved = false
 		s.rollAt = s.end
 	}
 }
+
+func (s *Spool) reserveSize() int64 { return s.segmentSize / 32 }
 
 // keepReserve claims the room that makeRoom gives up. It tries again after
 // each deleted segment.
@@ -239,7 +241,7 @@ func (s *Spool) keepReserve() {
 	if s.reserved {
 		return
 	}
-	path, size := filepath.Join(s.dir, reserveName), s.segmentSize/32
+	path, size := filepath.Join(s.dir, reserveName), s.reserveSize()
 	if info, err := os.Stat(path); err == nil && info.Size() == size {
 		s.reserved = true
 		return

@@ -1,6 +1,7 @@
 package spool
 
 import (
+	"bytes"
 	"crypto/rand"
 	"encoding/hex"
 	"encoding/json"
@@ -61,7 +62,12 @@ func (c *cursorFiles) open(dir string) (newest cursor, err error) {
 }
 
 func newestCursor(content []byte, newest cursor) (cursor, error) {
-	for at := 0; at+headerSize <= len(content); {
+	for at := 0; ; {
+		skip := bytes.Index(content[at:], []byte(magic))
+		if skip < 0 {
+			return newest, nil
+		}
+		at += skip
 		f, err := parseFrame(content[at:], int64(at))
 		if errors.Is(err, errShort) || errors.Is(err, errDamaged) {
 			at++
@@ -79,7 +85,6 @@ func newestCursor(content []byte, newest cursor) (cursor, error) {
 		}
 		at += f.size
 	}
-	return newest, nil
 }
 
 // save puts cur on disk as the next generation.

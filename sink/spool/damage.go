@@ -59,7 +59,7 @@ func (s *Spool) forgetReported(r *record) {
 
 // skipDamage records what the damage at offset has cost, and returns the
 // offset of the next intact frame.
-func (s *Spool) skipDamage(segment span, offset int64) (next int64, err error) {
+func (s *Spool) skipDamage(segment span, offset int64, passed sources) (next int64, err error) {
 	next = segment.end
 	err = scan(s.dir, segment, offset, func(f frame, _ *record) bool {
 		next = f.offset
@@ -72,7 +72,7 @@ func (s *Spool) skipDamage(segment span, offset int64) (next int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	found, err := s.survey(segment.base, offset)
+	found, err := s.survey(segment.base, offset, passed.labels())
 	if err != nil {
 		return 0, err
 	}
@@ -91,18 +91,15 @@ func (s *Spool) skipDamage(segment span, offset int64) (next int64, err error) {
 
 // survey finds the holes in each source's commit numbers from offset on. It
 // reads from the segment's base to where every source is accounted for: the
-// next intact snapshots, or the end of the log.
-func (s *Spool) survey(base, offset int64) ([]loss, error) {
+// next intact snapshots, or the end of the log. What the reader has seen
+// stands in where the segment's own snapshots are lost.
+func (s *Spool) survey(base, offset int64, seen sources) ([]loss, error) {
 	s.mu.Lock()
-	latest := sources{}
-	for name, src := range s.sources {
-		latest.get(name).moveTo(src.label)
-	}
+	latest := s.sources.labels()
 	bounds := append(slices.Clone(s.bases), s.end)
 	s.mu.Unlock()
 
 	var found []loss
-	seen := sources{}
 	expect := func(name string, number uint64, position []byte) {
 		if src := seen.get(name); number > src.number {
 			found = append(found, loss{name, number, bytes.Clone(src.position), bytes.Clone(position)})
@@ -119,7 +116,7 @@ func (s *Spool) survey(base, offset int64) ([]loss, error) {
 				number, position := r.preceding(f.kind)
 				expect(string(r.source), number, position)
 			}
-			seen.get(string(r.source)).moveTo(r.label)
+			seen.pass(r)
 			return true
 		})
 		if err != nil || done {

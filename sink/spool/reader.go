@@ -29,8 +29,9 @@ type Entry struct {
 type Reader struct {
 	spool   *Spool
 	files   cursorFiles
-	cursor  cursor // as last saved
-	next    int64  // where the next Read begins
+	cursor  cursor  // as last saved
+	next    int64   // where the next Read begins
+	passed  sources // the labels last read, without state
 	buffer  []byte
 	record  record
 	entries []Entry
@@ -103,7 +104,7 @@ func (r *Reader) readFrames(segment span, size int64) error {
 			return r.readFrames(segment, int64(f.size))
 		case errors.Is(err, errShort), errors.Is(err, errDamaged):
 			at := r.next
-			if r.next, err = r.spool.skipDamage(segment, at); err == nil && r.next == at {
+			if r.next, err = r.spool.skipDamage(segment, at, r.passed); err == nil && r.next == at {
 				return nil
 			}
 		}
@@ -116,12 +117,13 @@ func (r *Reader) readFrames(segment span, size int64) error {
 
 func (r *Reader) take(f frame) error {
 	r.next = f.end()
-	if f.kind != kindCommit {
+	if f.kind == kindReady {
 		return nil
 	}
 	if err := r.record.decode(f); err != nil {
 		return err
 	}
+	r.passed.pass(&r.record)
 	r.entries = append(r.entries, r.record.entries...)
 	if r.spool.damaged.Load() {
 		r.spool.forgetReported(&r.record)

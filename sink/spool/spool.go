@@ -48,7 +48,10 @@ type Spool struct {
 	log         *slog.Logger
 	lock        *flock.Flock
 	reader      Reader
-	writeAt     func(*os.File, []byte, int64) (int, error) // tests fill the disk here
+
+	// Tests make the disk full, slow or broken here.
+	writeAt  func(*os.File, []byte, int64) (int, error)
+	syncData func(*os.File) error
 
 	unsynced chan struct{} // wakes syncLoop
 	closing  chan struct{}
@@ -82,13 +85,14 @@ func Open(dir string, options Options) (*Spool, error) {
 		log:      cmp.Or(options.Log, slog.New(slog.DiscardHandler)),
 		lock:     flock.New(filepath.Join(dir, "lock")),
 		writeAt:  (*os.File).WriteAt,
+		syncData: syncData,
 		unsynced: make(chan struct{}, 1),
 		closing:  make(chan struct{}),
 		stopped:  make(chan struct{}),
 		sources:  sources{},
 	}
 	s.segmentSize = min(maxSegment, s.limit/8)
-	s.reader.spool = s
+	s.reader = Reader{spool: s, passed: sources{}}
 	if err := s.open(); err != nil {
 		s.closeFiles()
 		return nil, fmt.Errorf("open the spool in %s: %w", dir, err)
@@ -189,7 +193,7 @@ func (s *Spool) syncLoop() {
 		s.mu.Lock()
 		file, end := s.file, s.end
 		s.mu.Unlock()
-		err := syncData(file)
+		err := s.syncData(file)
 		s.mu.Lock()
 		var errno syscall.Errno
 		if err == nil && s.err == nil {
@@ -199,7 +203,10 @@ func (s *Spool) syncLoop() {
 		}
 		s.progress.wake()
 		s.mu.Unlock()
-		time.Sleep(syncPause - time.Since(began))
+		select {
+		case <-time.After(syncPause - time.Since(began)):
+		case <-s.closing:
+		}
 	}
 }
 

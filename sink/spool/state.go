@@ -59,6 +59,24 @@ func (all sources) get(name string) *source {
 	return src
 }
 
+// pass notes the label of r's source.
+func (all sources) pass(r *record) {
+	src := all[string(r.source)] // unlike get, this makes no string
+	if src == nil {
+		src = all.get(string(r.source))
+	}
+	src.moveTo(r.label)
+}
+
+// labels returns a copy without the states.
+func (all sources) labels() sources {
+	copied := sources{}
+	for name, src := range all {
+		copied.get(name).moveTo(src.label)
+	}
+	return copied
+}
+
 func (src *source) moveTo(l label) {
 	l.position = append(src.position[:0], l.position...)
 	src.label = l

@@ -32,8 +32,9 @@ const (
 	// BrokerTimeout is how long a broker may wait for its replicas or controller.
 	BrokerTimeout  = 10 * time.Second
 	requestTimeout = BrokerTimeout + 5*time.Second
-	// slowestLink, in bytes a second, gives a large request or response more time.
-	slowestLink = 16 << 10
+	// stride is how much must move within requestTimeout. A deadline for the
+	// whole request would either fail a slow link or wait long on a dead one.
+	stride = 256 << 10
 )
 
 // Why a connection did not come about, beyond what the network and TLS say.
@@ -56,6 +57,7 @@ type Conn struct {
 	correlation int32
 	response    []byte
 	request     gather
+	step        net.Buffers
 }
 
 // Dial connects, agrees on versions and signs in.
@@ -146,19 +148,16 @@ func Call[R protocol.Message](ctx context.Context, c *Conn, request protocol.Mes
 	if err := protocol.WriteRequest(&encoded, c.versions[key], c.correlation, clientID, request); err != nil {
 		return response, err
 	}
-	answer, err := c.exchange(ctx, key, net.Buffers{encoded.Bytes()}, encoded.Len())
+	answer, err := c.exchange(ctx, key, net.Buffers{encoded.Bytes()})
 	if err != nil {
 		return response, err
 	}
 	return answer.(R), nil
 }
 
-func (c *Conn) exchange(ctx context.Context, key protocol.ApiKey, request net.Buffers, size int) (protocol.Message, error) {
-	if err := c.allow(size); err != nil {
-		return nil, err
-	}
+func (c *Conn) exchange(ctx context.Context, key protocol.ApiKey, request net.Buffers) (protocol.Message, error) {
 	defer context.AfterFunc(ctx, c.Close)()
-	_, err := request.WriteTo(c.socket)
+	err := c.write(request)
 	if err == nil {
 		err = c.readResponse()
 	}
@@ -171,9 +170,28 @@ func (c *Conn) exchange(ctx context.Context, key protocol.ApiKey, request net.Bu
 	return response, err
 }
 
-// allow sets the deadline for moving size bytes.
-func (c *Conn) allow(size int) error {
-	return c.socket.SetDeadline(time.Now().Add(requestTimeout + time.Duration(size/slowestLink)*time.Second))
+func (c *Conn) extendDeadline() {
+	_ = c.socket.SetDeadline(time.Now().Add(requestTimeout)) // the next read or write fails too
+}
+
+// write sends pieces, and uses them up.
+func (c *Conn) write(pieces net.Buffers) error {
+	for len(pieces) > 0 {
+		c.step = c.step[:0]
+		for room := stride; room > 0 && len(pieces) > 0; {
+			n := min(room, len(pieces[0]))
+			c.step, room = append(c.step, pieces[0][:n]), room-n
+			if pieces[0] = pieces[0][n:]; len(pieces[0]) == 0 {
+				pieces = pieces[1:]
+			}
+		}
+		c.extendDeadline()
+		step := c.step
+		if _, err := step.WriteTo(c.socket); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // readResponse reads one whole response. kafka-go's decoder trusts the lengths
@@ -191,14 +209,14 @@ func (c *Conn) readResponse() error {
 	if size < 8 || size > maxResponse || int32(binary.BigEndian.Uint32(head[4:])) != c.correlation {
 		return fmt.Errorf("%w: it begins %q", ErrNotKafka, head[:])
 	}
-	if size > slowestLink {
-		if err := c.allow(int(size)); err != nil {
+	c.response = slices.Grow(c.response[:0], int(size))[:size]
+	for part := range slices.Chunk(c.response[copy(c.response, head[:]):], stride) {
+		c.extendDeadline()
+		if _, err := io.ReadFull(c.socket, part); err != nil {
 			return err
 		}
 	}
-	c.response = slices.Grow(c.response[:0], int(size))[:size]
-	_, err = io.ReadFull(c.socket, c.response[copy(c.response, head[:]):])
-	return err
+	return nil
 }
 
 // refusal is an error code, told in fewer words than kafka-go's.

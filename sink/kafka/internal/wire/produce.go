@@ -45,7 +45,7 @@ type Batch struct {
 func (c *Conn) Produce(ctx context.Context, origin string, batches []Batch) (*produce.Response, error) {
 	c.correlation++
 	c.request.encodeProduce(c.versions[protocol.Produce], c.correlation, origin, time.Now(), batches)
-	response, err := c.exchange(ctx, protocol.Produce, c.request.buffers(), c.request.size())
+	response, err := c.exchange(ctx, protocol.Produce, c.request.from(0))
 	if err != nil {
 		return nil, err
 	}
@@ -107,8 +107,6 @@ func (g *gather) from(at int) net.Buffers {
 	g.pieces = append(g.pieces, g.own[at:])
 	return g.pieces
 }
-
-func (g *gather) buffers() net.Buffers { return g.from(0) }
 
 // encodeProduce writes a Produce request. Versions 3 to 8 share this layout.
 func (g *gather) encodeProduce(version int16, correlation int32, origin string, now time.Time, batches []Batch) {
