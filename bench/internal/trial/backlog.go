@@ -8,51 +8,42 @@ import (
 	"time"
 )
 
-// Backlog is what an outage and the drain after it measured.
-type Backlog struct {
-	Spooled int64  // bytes in the state folder when the broker came back
-	Outage  Result // only its Usage
-	Drain   Result
-}
-
 // Backlog floods swarf while the embedded broker is away, until the state folder
-// holds that many bytes. Then the broker comes back and all is audited.
-func (r Rig) Backlog(ctx context.Context, spec Spec, bytes int64) (b Backlog, err error) {
+// holds that many bytes. Then the broker comes back and all is audited. It
+// returns the measures of the drain, and the folder's size before it.
+func (r Rig) Backlog(ctx context.Context, spec Spec, bytes int64) (drain Result, spooled int64, err error) {
 	r.Brokers = nil
 	t := &trial{Rig: r, Spec: spec}
 	defer t.close()
-	if ctx, err = t.prepare(ctx, 0); err != nil {
-		return b, err
+	if ctx, err = t.prepare(ctx); err != nil {
+		return drain, 0, err
 	}
 	t.topics.embedded.SetAway(true)
 	s, p := t.sources[0], t.programs[0]
 	if err := p.start(); err != nil {
-		return b, err
+		return drain, 0, err
 	}
 	defer p.Kill()
 	ctx = p.Context(ctx)
 	if err := t.awaitReady(ctx); err != nil {
-		return b, err
+		return drain, 0, err
+	}
+	if spooled, err = t.fill(ctx, s, p, bytes); err != nil {
+		return drain, 0, t.withLogs(err)
 	}
 
-	began := time.Now()
-	if b.Spooled, err = t.fill(ctx, s, p, bytes); err != nil {
-		return b, t.withLogs(err)
-	}
 	back := time.Now()
-	b.Outage.Usage = p.Between(began, back)
-
 	t.topics.embedded.SetAway(false)
 	stopReading := t.follow(ctx)
 	defer stopReading()
 	if err := t.feedAndAudit(ctx, func(context.Context, *source) error { return nil }); err != nil {
-		return b, err
+		return drain, 0, err
 	}
-	t.usage(&b.Drain, back)
+	t.usage(&drain, back)
 	stopReading()
-	b.Drain.Samples, err = t.finish(ctx)
-	b.Drain.Bytes = t.bytes()
-	return b, err
+	drain.Samples, err = t.finish(ctx)
+	drain.Bytes = t.bytes()
+	return drain, spooled, err
 }
 
 // fill feeds until the state folder is that large, and returns its size once

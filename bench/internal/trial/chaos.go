@@ -26,7 +26,6 @@ type Chaos struct {
 
 // Survival is what came out of a run.
 type Survival struct {
-	Kills           int
 	Samples         int64
 	Events, Windows int
 }
@@ -63,13 +62,14 @@ func (r Rig) Chaos(ctx context.Context, c Chaos) (Survival, error) {
 			err = errors.Join(err, fmt.Errorf("audit of %s: %w", table, fault))
 		}
 	}
-	return Survival{Kills: c.Kills, Samples: samples, Events: len(got["events"]), Windows: len(got["windows"])}, err
+	return Survival{Samples: samples, Events: len(got["events"]), Windows: len(got["windows"])}, err
 }
 
 func (r Rig) survive(ctx context.Context, c Chaos, w *workload.Workload, observations int64) (int64, tables, error) {
 	t := &trial{Rig: r, Spec: Spec{Program: Swarf, Workload: w, Codec: c.Codec, Sources: 1}}
+	t.buffer, t.interval = int(observations)+1000, time.Millisecond // the agent forgets nothing
 	defer t.close()
-	ctx, err := t.prepare(ctx, int(observations)+1000) // the agent forgets nothing
+	ctx, err := t.prepare(ctx)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -132,7 +132,9 @@ func (t *trial) killRepeatedly(ctx context.Context, c Chaos, observations int64)
 				}
 			}
 		}
-		if p.Kill(); c.OnKill != nil {
+		p.Kill()
+		s.agent.Disconnect() // or what it sends the dead would count as read
+		if c.OnKill != nil {
 			c.OnKill()
 		}
 		if err := p.start(); err != nil {

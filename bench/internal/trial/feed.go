@@ -1,6 +1,7 @@
 package trial
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -45,6 +46,8 @@ type source struct {
 	first         int64         // the sequence of observation 0, if it is known
 	connected     chan struct{} // closed once the program follows
 	fed           int64         // observations
+	interval      time.Duration // that swarf is to ask an agent for; 0 for its default
+	stop          func()
 
 	// send takes observations, and waits while the program is far behind.
 	send  func(ctx context.Context, from, to int64) error
@@ -62,8 +65,9 @@ func serve(ctx context.Context, name string, w *workload.Workload, protocol Prot
 	if err != nil {
 		return nil, err
 	}
-	context.AfterFunc(ctx, func() { l.Close() })
 	s := &source{name: name, address: l.Addr().String(), protocol: protocol, workload: w, connected: make(chan struct{})}
+	ctx, s.stop = context.WithCancel(ctx)
+	context.AfterFunc(ctx, func() { l.Close() })
 	if protocol == XML || protocol == JSON {
 		return s, s.serveAgent(ctx, l, buffer)
 	}
@@ -178,7 +182,7 @@ func (s *source) pace(ctx context.Context, observations int64) error {
 
 func (s *source) feed(ctx context.Context, to int64) error {
 	if err := s.send(ctx, s.fed, to); err != nil {
-		return fmt.Errorf("feed %s: %w", s.name, err)
+		return fmt.Errorf("feed %s: %w", s.name, cmp.Or(context.Cause(ctx), err))
 	}
 	s.fed = to
 	return nil

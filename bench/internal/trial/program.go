@@ -58,9 +58,12 @@ func swarf(binary, dir string, sources []*source, t *topics, codec string) (*pro
 	configPath, devicesPath := filepath.Join(dir, "swarf.yaml"), filepath.Join(dir, "devices.xml")
 	config := "sources:\n"
 	for _, s := range sources {
-		if s.protocol == SHDR {
+		switch {
+		case s.protocol == SHDR:
 			config += fmt.Sprintf("  - {name: %q, shdr: %q, devices: %q}\n", s.name, s.address, devicesPath)
-		} else {
+		case s.interval > 0:
+			config += fmt.Sprintf("  - {name: %q, mtconnect: %q, interval: %s}\n", s.name, s.address, s.interval)
+		default:
 			config += fmt.Sprintf("  - {name: %q, mtconnect: %q}\n", s.name, s.address)
 		}
 	}

@@ -71,6 +71,8 @@ type Result struct {
 type trial struct {
 	Rig
 	Spec
+	buffer   int           // of each agent, in observations; 0 for the usual
+	interval time.Duration // see source
 	topics   *topics
 	reader   *reader // nil for the bare loop
 	output   string  // the bare loop's
@@ -84,7 +86,7 @@ type trial struct {
 func (r Rig) Run(ctx context.Context, spec Spec) (Result, error) {
 	t := &trial{Rig: r, Spec: spec}
 	defer t.close()
-	ctx, err := t.prepare(ctx, 0)
+	ctx, err := t.prepare(ctx)
 	if err != nil {
 		return Result{}, err
 	}
@@ -99,8 +101,8 @@ func (r Rig) Run(ctx context.Context, spec Spec) (Result, error) {
 }
 
 // prepare sets up all but the processes. The context that it returns ends with
-// the trial. buffer is the size of the agents' buffers, or 0.
-func (t *trial) prepare(ctx context.Context, buffer int) (_ context.Context, err error) {
+// the trial.
+func (t *trial) prepare(ctx context.Context) (_ context.Context, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	t.cleanups = append(t.cleanups, cancel)
 	if t.Dir, err = os.MkdirTemp(t.Dir, "swarf-bench-"); err != nil {
@@ -114,10 +116,11 @@ func (t *trial) prepare(ctx context.Context, buffer int) (_ context.Context, err
 		t.Workload = t.Workload.From(time.Now())
 	}
 	for i := range t.Sources {
-		s, err := serve(ctx, "source"+strconv.Itoa(i+1), t.Workload, t.Protocol, buffer)
+		s, err := serve(ctx, "source"+strconv.Itoa(i+1), t.Workload, t.Protocol, t.buffer)
 		if err != nil {
 			return nil, err
 		}
+		s.interval = t.interval
 		t.sources = append(t.sources, s)
 	}
 	for share := range slices.Chunk(t.sources, (t.Sources-1)/max(1, t.Processes)+1) {
@@ -277,22 +280,14 @@ func (t *trial) feedAndAudit(ctx context.Context, feed func(context.Context, *so
 		defer close(fed)
 		feeders, feeding := errgroup.WithContext(running)
 		for _, s := range t.sources {
-			feeders.Go(func() error { return feed(feeding, s) })
+			feeders.Go(func() error {
+				defer context.AfterFunc(feeding, s.stop)() // frees a write that nobody reads
+				return feed(feeding, s)
+			})
 		}
 		return feeders.Wait()
 	})
-	// A feeder that writes to a socket is freed only when the program ends.
-	stop := context.AfterFunc(running, func() {
-		if !errors.Is(context.Cause(running), context.Canceled) || ctx.Err() != nil {
-			t.cleanups[0]()
-		}
-	})
-	defer stop()
-	err := all.Wait()
-	if ctx.Err() != nil && !errors.Is(context.Cause(ctx), context.Canceled) {
-		return context.Cause(ctx)
-	}
-	return t.withLogs(err)
+	return t.withLogs(all.Wait())
 }
 
 func (t *trial) feed(ctx context.Context, s *source) error {
@@ -364,7 +359,7 @@ func (t *trial) withLogs(err error) error {
 		return err
 	}
 	for _, p := range t.programs {
-		if log := p.Log(); log != "" {
+		if log := p.Log(); !strings.Contains(err.Error(), log) {
 			err = fmt.Errorf("%w\n%s logged:\n%s", err, t.Program, log)
 		}
 	}
