@@ -42,7 +42,10 @@ func newClient(config Config, a address) *client {
 	return c
 }
 
-func (c *client) transport(silence time.Duration, keepAlive bool) *http.Transport {
+func (c *client) transport(silence time.Duration, keepAlive bool) http.RoundTripper {
+	if c.config.Transport != nil {
+		return c.config.Transport
+	}
 	dialer := net.Dialer{Timeout: connectTimeout}
 	return &http.Transport{
 		Proxy:             http.ProxyFromEnvironment,

@@ -12,6 +12,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
+	"net/http"
 	"sync"
 	"time"
 
@@ -45,6 +46,10 @@ type Config struct {
 	Count int
 	// JSON asks for JSON. Whichever format comes is read.
 	JSON bool
+
+	// Transport, if set, carries the requests in place of the network. TLS and
+	// the limits on silence are then its business.
+	Transport http.RoundTripper
 
 	Log *slog.Logger // nil logs nothing
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"swarf/ingest"
+	"swarf/ingest/charset"
 	"swarf/ingest/internal/markup"
 	"swarf/ingest/internal/reading"
 	"swarf/ingest/internal/timestamp"
@@ -69,12 +70,13 @@ func (d *Decoder) SetCatalog(catalog *ingest.Catalog) {
 //
 // After an error f holds no observation, and the header is as far as it was read.
 func (d *Decoder) Decode(doc []byte, arrival int64, f *ingest.Frame) (Header, error) {
-	doc, err := open(doc, Streams)
 	d.frame, d.header = f, Header{}
 	d.clear(arrival)
-	if err == nil {
-		err = d.scan(doc)
+	if len(doc) > MaxBytes {
+		return Header{}, ErrTooLarge
 	}
+	doc = charset.Decode(doc)
+	err := d.scan(doc)
 	if inferred := d.guesses.take(); err == nil && len(inferred) > 0 {
 		err = d.rescan(doc, inferred)
 	}
@@ -94,10 +96,16 @@ func (d *Decoder) clear(arrival int64) {
 }
 
 func (d *Decoder) scan(doc []byte) error {
+	scan := d.scanXML
 	if markup.IsJSON(doc) {
-		return d.scanJSON(doc)
+		scan = d.scanJSON
 	}
-	return d.scanXML(doc)
+	isStreams, err := scan(doc)
+	if !isStreams {
+		_, err = open(doc, Streams)
+		return cmp.Or(err, ErrForeign)
+	}
+	return err
 }
 
 // rescan reads a document again, with the items that it brought to light.

@@ -26,9 +26,7 @@ type Model struct {
 func ParseModel(doc []byte) (*Model, error) {
 	root, err := parseTree(doc, Devices)
 	if errors.Is(err, ErrForeign) {
-		if bare := bareDevices(doc); bare != nil {
-			root, err = bare, nil
-		}
+		root, err = bareDevices(charset.Decode(doc), err)
 	}
 	if err != nil {
 		return nil, err
@@ -48,15 +46,17 @@ func ParseModel(doc []byte) (*Model, error) {
 	return &Model{headerOf(root), root.Child("Header").Get("version"), catalog, r.flaws}, nil
 }
 
-func bareDevices(doc []byte) *markup.Node {
-	n, err := markup.Parse(charset.Decode(doc))
-	if err != nil || n.Name != "Device" && n.Name != "Devices" {
-		return nil
+// bareDevices gives a Device or Devices element the root that it lacks, and
+// returns otherwise for any other document.
+func bareDevices(doc []byte, otherwise error) (*markup.Node, error) {
+	n, err := markup.Parse(doc)
+	if n == nil || n.Name != "Device" && n.Name != "Devices" {
+		return nil, otherwise
 	}
 	if n.Name == "Device" {
 		n = &markup.Node{Name: "Devices", Children: []*markup.Node{n}}
 	}
-	return &markup.Node{Children: []*markup.Node{n}}
+	return &markup.Node{Children: []*markup.Node{n}}, err
 }
 
 type modelReader struct {

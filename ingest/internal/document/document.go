@@ -47,9 +47,9 @@ func kindOf(doc []byte) (Kind, error) {
 	switch {
 	case len(doc) == 0:
 		return "", fmt.Errorf("%w: it is empty", ErrForeign)
-	case doc[0] == '{':
+	case markup.IsJSON(doc):
 		return jsonKind(doc)
-	case doc[0] != '<':
+	case !markup.IsXML(doc):
 		return "", fmt.Errorf("%w: it is neither XML nor JSON, and begins %.40q", ErrForeign, doc)
 	}
 	var s markup.XML

@@ -3,7 +3,9 @@ package document
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -90,5 +92,57 @@ func TestRealDocumentsGiveTheirStatedCounts(t *testing.T) {
 	}
 	for _, row := range captures {
 		check("data/captures/"+row[1], row[2], row[3])
+	}
+}
+
+func TestJSONGivesTheSameAsXML(t *testing.T) {
+	const folder = "data/captures/agent-2.7/"
+	catalog := sharedCatalog(t, folder+"probe.xml")
+	for _, name := range []string{"probe.v1.json", "probe.v2.json"} {
+		if !reflect.DeepEqual(sharedCatalog(t, folder+name), catalog) {
+			t.Errorf("%s gives another model", name)
+		}
+	}
+	// Version 1 comes from another run, so the agent's own times differ.
+	agentTime := regexp.MustCompile(` 17978\d{14} `)
+	fifteenDigits := strings.NewReplacer("76.19999999999999", "76.2", "0.12345678901234566", "0.123456789012346")
+	for _, name := range []string{"current.v1", "current.v2", "current-initial.v1", "current-initial.v2", "sample.v1", "sample.v2", "sample-edge.v2"} {
+		stem, version, _ := strings.Cut(name, ".")
+		got := rows(t, NewDecoder(catalog), shared(t, folder+name+".json"))
+		want := rows(t, NewDecoder(catalog), shared(t, folder+stem+".xml"))
+		for i := range min(len(got), len(want)) {
+			if got[i] = fifteenDigits.Replace(got[i]); version == "v1" {
+				got[i], want[i] = agentTime.ReplaceAllString(got[i], " "), agentTime.ReplaceAllString(want[i], " ")
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s gives\n%s\nand XML\n%s", name, strings.Join(got, "\n"), strings.Join(want, "\n"))
+		}
+	}
+}
+
+func TestRealDocumentsAgreeWithEncodingXML(t *testing.T) {
+	root := fixture.Shared(t, "data")
+	streams, _ := filepath.Glob(filepath.Join(root, "streams", "*.xml"))
+	captures, _ := filepath.Glob(filepath.Join(root, "captures", "*", "[cs][ua]*.xml"))
+	for _, path := range append(streams, captures...) {
+		if doc := shared(t, "data"+strings.TrimPrefix(path, root)); len(doc) < 1<<20 && !agree(t, doc) {
+			t.Errorf("%s was not compared", path)
+		}
+	}
+}
+
+func TestRealProbesKnowTheirStreams(t *testing.T) {
+	for probe, streams := range map[string]string{
+		"data/devices/dotnet-probe-jsonv2.json":          "data/streams/dotnet-current-jsonv2.json",
+		"data/devices/demo-probe-2.7.xml":                "data/streams/demo-sample-2.7.xml",
+		"data/devices/mazak-probe-1.7.xml":               "data/streams/mazak-current-1.7.xml",
+		"data/captures/agent-2.7/okuma-replay-probe.xml": "data/captures/agent-2.7/okuma-replay-sample.xml",
+		"examples/simple-cnc.xml":                        "examples/simple-cnc-time-series.xml",
+	} {
+		var f ingest.Frame
+		if _, err := NewDecoder(sharedCatalog(t, probe)).Decode(shared(t, streams), arrival, &f); err != nil || len(f.Notes) > 0 {
+			t.Errorf("%s: %v, %v", streams, err, f.Notes)
+		}
 	}
 }

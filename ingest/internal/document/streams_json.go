@@ -9,7 +9,7 @@ import (
 	"swarf/ingest/internal/reading"
 )
 
-func (d *Decoder) scanJSON(doc []byte) error {
+func (d *Decoder) scanJSON(doc []byte) (isStreams bool, err error) {
 	s := &d.json
 	s.Reset(doc)
 	d.members(func(root []byte) {
@@ -17,6 +17,7 @@ func (d *Decoder) scanJSON(doc []byte) error {
 			s.Skip()
 			return
 		}
+		isStreams = true
 		d.members(func(key []byte) {
 			switch string(key) {
 			case "Header":
@@ -28,7 +29,7 @@ func (d *Decoder) scanJSON(doc []byte) error {
 			}
 		})
 	})
-	return s.End()
+	return isStreams, s.End()
 }
 
 // members calls read for each member of the next value, if that is an object.

@@ -5,10 +5,13 @@ import (
 	"swarf/ingest/internal/markup"
 )
 
-func (d *Decoder) scanXML(doc []byte) error {
+func (d *Decoder) scanXML(doc []byte) (isStreams bool, err error) {
 	s := &d.xml
 	s.Reset(doc)
-	for in := s.Child(); in && s.Child(); {
+	if s.Child(); !markup.IsXML(doc) || string(markup.Local(s.Name)) != string(Streams) {
+		return false, nil
+	}
+	for s.Child() {
 		switch string(markup.Local(s.Name)) {
 		case "Header":
 			for _, a := range s.Attrs {
@@ -23,7 +26,7 @@ func (d *Decoder) scanXML(doc []byte) error {
 			s.Skip()
 		}
 	}
-	return s.End()
+	return true, s.End()
 }
 
 func (d *Decoder) xmlDevice() {

@@ -55,10 +55,15 @@ func (n *Node) All() iter.Seq[*Node] {
 	}
 }
 
-// IsJSON reports whether a document is JSON and not XML.
-func IsJSON(doc []byte) bool {
+// IsXML reports whether a document begins as XML does.
+func IsXML(doc []byte) bool { return begins(doc, '<') }
+
+// IsJSON reports whether a document begins as a JSON object does.
+func IsJSON(doc []byte) bool { return begins(doc, '{') }
+
+func begins(doc []byte, c byte) bool {
 	i := skipSpace(doc, 0)
-	return i < len(doc) && doc[i] == '{'
+	return i < len(doc) && doc[i] == c
 }
 
 // Parse returns the root element of an XML document, or of a JSON one, where
