@@ -1,0 +1,188 @@
+package pki
+
+import (
+	"bytes"
+	"crypto/rsa"
+	"crypto/x509"
+	"fmt"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+)
+
+const maxChain = 8
+
+// fault says in words why a certificate is refused, and wraps the status code.
+type fault struct {
+	code ua.StatusCode
+	text string
+}
+
+func (f *fault) Error() string { return f.text }
+func (f *fault) Unwrap() error { return f.code }
+
+func faultf(code ua.StatusCode, format string, args ...any) *fault {
+	return &fault{code, fmt.Sprintf(format, args...)}
+}
+
+func (f *fault) of(c *x509.Certificate) error {
+	if f == nil {
+		return nil
+	}
+	return fmt.Errorf("the certificate %.80q (%s) %w", c.Subject.CommonName, shortThumbprint(c), f)
+}
+
+// CheckClient checks a client's certificate, which issuers may follow, as in
+// OPC 10000-4, 6.1.3. An unknown one is filed as rejected. The error wraps a
+// ua.StatusCode and says what to do.
+func (s *Store) CheckClient(chain []*x509.Certificate) error {
+	return s.check(chain, x509.ExtKeyUsageClientAuth).of(chain[0])
+}
+
+// CheckServer is CheckClient for a server's DER certificate. It also checks the
+// application URI, unless that is empty.
+func (s *Store) CheckServer(der []byte, applicationURI string) error {
+	chain, err := x509.ParseCertificates(der)
+	if err != nil || len(chain) == 0 {
+		return faultf(ua.StatusBadCertificateInvalid, "the server's certificate is missing or cannot be read (%v)", err)
+	}
+	if err := s.check(chain, x509.ExtKeyUsageServerAuth).of(chain[0]); err != nil || applicationURI == "" {
+		return err
+	}
+	return CheckURI(chain[0], applicationURI)
+}
+
+// CheckUser checks a user's certificate that the configuration names, and
+// which therefore needs no place in the trust list.
+func (s *Store) CheckUser(c *x509.Certificate) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	l := s.lists()
+	return l.checkStanding(l.chain([]*x509.Certificate{c})).of(c)
+}
+
+// CheckURI checks that a certificate belongs to the application that presents it.
+func CheckURI(c *x509.Certificate, applicationURI string) error {
+	claimed, err := url.Parse(applicationURI)
+	if err == nil && slices.ContainsFunc(c.URIs, func(u *url.URL) bool { return u.String() == claimed.String() }) {
+		return nil
+	}
+	return faultf(ua.StatusBadCertificateURIInvalid, "is for the application URI %.200q, not %.200q", c.URIs, applicationURI).of(c)
+}
+
+func (s *Store) check(presented []*x509.Certificate, use x509.ExtKeyUsage) *fault {
+	leaf := presented[0]
+	if f := checkStrength(leaf); f != nil {
+		return f
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	l := s.lists()
+	chain := l.chain(presented[:min(len(presented), maxChain)])
+	if !containsAny(l.trusted, chain) && !containsAny(l.blocked, chain) {
+		if err := s.fileRejected(leaf); err != nil {
+			return faultf(ua.StatusBadCertificateUntrusted, "is not trusted, and could not be filed as rejected: %v", err)
+		}
+		return faultf(ua.StatusBadCertificateUntrusted, "is not trusted; to trust it, run: swarf trust accept %s --pki %q", shortThumbprint(leaf), s.dir)
+	}
+	if f := l.checkStanding(chain); f != nil {
+		return f
+	}
+	// An administrator who accepts the very certificate vouches for its use too.
+	fit := len(leaf.ExtKeyUsage) == 0 || slices.Contains(leaf.ExtKeyUsage, use) || slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageAny)
+	if !fit && !containsAny(l.trusted, chain[:1]) {
+		return faultf(ua.StatusBadCertificateUseNotAllowed, "was issued for another use")
+	}
+	return nil
+}
+
+// checkStrength applies what all our security policies ask of a certificate.
+func checkStrength(c *x509.Certificate) *fault {
+	if key, ok := c.PublicKey.(*rsa.PublicKey); !ok || key.N.BitLen() < 2048 || key.N.BitLen() > 4096 {
+		return faultf(ua.StatusBadCertificatePolicyCheckFailed, "needs an RSA key of 2048 to 4096 bits")
+	}
+	if c.SignatureAlgorithm == x509.SHA1WithRSA || c.SignatureAlgorithm == x509.MD5WithRSA {
+		return faultf(ua.StatusBadCertificatePolicyCheckFailed, "is signed with %s, and needs SHA-256 or better", c.SignatureAlgorithm)
+	}
+	return nil
+}
+
+// lists is the part of the store that decides on trust.
+type lists struct {
+	trusted, issuers, blocked []*x509.Certificate
+	revocations               []*x509.RevocationList
+	unreadable                error // a file that may have revoked or blocked a certificate
+}
+
+func (s *Store) lists() (l lists) {
+	for _, f := range s.scan(Trusted, Issuer, Blocked, crlFolder) {
+		l.revocations = append(l.revocations, f.lists...)
+		switch f.state {
+		case Trusted:
+			l.trusted = append(l.trusted, f.certificates...)
+		case Issuer:
+			l.issuers = append(l.issuers, f.certificates...)
+		case Blocked:
+			l.blocked = append(l.blocked, f.certificates...)
+		}
+		if f.err != nil && (f.state == Blocked || f.state == crlFolder) {
+			l.unreadable = f.err
+		}
+	}
+	return l
+}
+
+// chain returns the first certificate and as many of its issuers as are known.
+func (l *lists) chain(presented []*x509.Certificate) []*x509.Certificate {
+	candidates := slices.Concat(l.trusted, l.issuers, l.blocked, presented[1:])
+	chain := presented[:1:1]
+	for len(chain) < maxChain {
+		last := chain[len(chain)-1]
+		i := slices.IndexFunc(candidates, func(issuer *x509.Certificate) bool {
+			key, isRSA := issuer.PublicKey.(*rsa.PublicKey)
+			return issuer.IsCA && bytes.Equal(last.RawIssuer, issuer.RawSubject) && !slices.ContainsFunc(chain, issuer.Equal) &&
+				(!isRSA || key.N.BitLen() <= 8192) && // a huge key would take seconds to verify with
+				(issuer.MaxPathLen < 0 || len(chain)-1 <= issuer.MaxPathLen) && last.CheckSignatureFrom(issuer) == nil
+		})
+		if i < 0 {
+			break
+		}
+		chain = append(chain, candidates[i])
+	}
+	return chain
+}
+
+// checkStanding checks that no certificate of a chain is blocked, out of date or revoked.
+func (l *lists) checkStanding(chain []*x509.Certificate) *fault {
+	if containsAny(l.blocked, chain) {
+		return faultf(ua.StatusBadCertificateUntrusted, "is blocked; swarf trust accept undoes that")
+	}
+	if l.unreadable != nil && len(chain) > 1 {
+		return faultf(ua.StatusBadCertificateRevocationUnknown, "may be revoked: %v", l.unreadable)
+	}
+	whose, outdated, revoked := "", ua.StatusBadCertificateTimeInvalid, ua.StatusBadCertificateRevoked
+	for i, c := range chain {
+		if now := time.Now(); now.Before(c.NotBefore) || now.After(c.NotAfter) {
+			return faultf(outdated, "%sis valid only from %s to %s", whose, c.NotBefore.Format(time.RFC3339), c.NotAfter.Format(time.RFC3339))
+		}
+		if i+1 < len(chain) && l.isRevoked(c, chain[i+1]) {
+			return faultf(revoked, "%sis revoked", whose)
+		}
+		whose, outdated, revoked = "has an issuer that ", ua.StatusBadCertificateIssuerTimeInvalid, ua.StatusBadCertificateIssuerRevoked
+	}
+	return nil
+}
+
+func (l *lists) isRevoked(c, issuer *x509.Certificate) bool {
+	return slices.ContainsFunc(l.revocations, func(list *x509.RevocationList) bool {
+		return slices.ContainsFunc(list.RevokedCertificateEntries, func(e x509.RevocationListEntry) bool {
+			return e.SerialNumber.Cmp(c.SerialNumber) == 0
+		}) && issuer.CheckSignature(list.SignatureAlgorithm, list.RawTBSRevocationList, list.Signature) == nil
+	})
+}
+
+func containsAny(list, wanted []*x509.Certificate) bool {
+	return slices.ContainsFunc(wanted, func(c *x509.Certificate) bool { return slices.ContainsFunc(list, c.Equal) })
+}

@@ -1,0 +1,189 @@
+// Package pki keeps swarf's OPC UA certificate, decides whose certificates to
+// trust, and hashes passwords. The server and the isel client share one store.
+//
+// A store is a folder, which may be changed while swarf runs:
+//
+//	own/       swarf.der and swarf.key, made on first use
+//	trusted/   applications and certificate authorities that are trusted
+//	issuers/   authorities that only complete a chain
+//	crl/       revocation lists
+//	rejected/  certificates that were refused as unknown, and wait for a decision
+//	blocked/   certificates that are refused even if a trusted authority issued them
+//
+// Files are DER or PEM.
+package pki
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+)
+
+const (
+	ownFolder = "own"
+	crlFolder = "crl"
+
+	certificateFile = "swarf.der"
+	keyFile         = "swarf.key"
+
+	validYears = 10
+)
+
+// Store is a folder of certificates. It is safe for concurrent use.
+type Store struct {
+	dir string
+	own *x509.Certificate
+	key *rsa.PrivateKey
+
+	mu    sync.Mutex
+	files map[string]*file // by path, so that only what changed is read again
+}
+
+// Open opens a store, and makes the folder and our certificate if they are missing.
+func Open(dir string) (*Store, error) {
+	s := &Store{dir: dir}
+	for _, folder := range []State{Trusted, Issuer, Rejected, Blocked, crlFolder} {
+		if err := os.MkdirAll(s.folder(folder), 0o700); err != nil {
+			return nil, err
+		}
+	}
+	own := s.folder(ownFolder)
+	if entries, err := os.ReadDir(own); errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
+		if err := s.create(); err != nil {
+			return nil, fmt.Errorf("make a certificate in %s: %w", own, err)
+		}
+	}
+	if err := s.loadOwn(); err != nil {
+		return nil, fmt.Errorf("%w; mend it, or delete %s to get a new certificate", err, own)
+	}
+	return s, nil
+}
+
+// Certificate returns our certificate in DER.
+func (s *Store) Certificate() []byte { return s.own.Raw }
+
+// CertificatePath returns the file that peers need in order to trust us.
+func (s *Store) CertificatePath() string { return filepath.Join(s.dir, ownFolder, certificateFile) }
+
+// Key returns our private key.
+func (s *Store) Key() *rsa.PrivateKey { return s.key }
+
+// ApplicationURI returns the URI in our certificate.
+func (s *Store) ApplicationURI() string { return s.own.URIs[0].String() }
+
+func (s *Store) folder(name State) string { return filepath.Join(s.dir, string(name)) }
+
+func (s *Store) loadOwn() (err error) {
+	if s.own, err = ReadCertificate(s.CertificatePath()); err != nil {
+		return err
+	}
+	if len(s.own.URIs) == 0 {
+		return fmt.Errorf("%s has no application URI", s.CertificatePath())
+	}
+	if fault := checkStrength(s.own); fault != nil {
+		return fmt.Errorf("%s %w", s.CertificatePath(), fault)
+	}
+	path := filepath.Join(s.dir, ownFolder, keyFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	der := blocks(data)[0]
+	key, err := x509.ParsePKCS8PrivateKey(der)
+	if err != nil {
+		key, _ = x509.ParsePKCS1PrivateKey(der)
+	}
+	if s.key, _ = key.(*rsa.PrivateKey); s.key == nil || !s.key.PublicKey.Equal(s.own.PublicKey) {
+		return fmt.Errorf("%s is not the unencrypted RSA key of %s", path, certificateFile)
+	}
+	return nil
+}
+
+// create puts key and certificate in place with one rename, so that neither a
+// crash nor a second process can leave a pair that does not match.
+func (s *Store) create() error {
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		return err
+	}
+	template := ownTemplate()
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
+	if err != nil {
+		return err
+	}
+	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+	draft, err := os.MkdirTemp(s.dir, ".own")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(draft)
+	if err := errors.Join(
+		writeSynced(filepath.Join(draft, keyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})),
+		writeSynced(filepath.Join(draft, certificateFile), certificate),
+	); err != nil {
+		return err
+	}
+	_ = os.Remove(s.folder(ownFolder)) // only if it is there and empty
+	err = os.Rename(draft, s.folder(ownFolder))
+	if _, missing := os.Stat(s.CertificatePath()); missing == nil {
+		return nil // ours, or that of a process that was quicker
+	}
+	return err
+}
+
+func ownTemplate() *x509.Certificate {
+	host, _ := os.Hostname()
+	if host == "" || strings.ContainsFunc(host, func(r rune) bool { return r > unicode.MaxASCII || r == ' ' }) {
+		host = "localhost"
+	}
+	keyID := make([]byte, 20)
+	_, _ = rand.Read(keyID) // never fails
+	template := &x509.Certificate{
+		Subject:   pkix.Name{CommonName: "swarf@" + host, Organization: []string{"swarf"}},
+		NotBefore: time.Now().AddDate(0, 0, -1), // a machine's clock is often hours out
+		NotAfter:  time.Now().AddDate(validYears, 0, 0),
+		KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment | x509.KeyUsageKeyEncipherment |
+			x509.KeyUsageDataEncipherment | x509.KeyUsageCertSign,
+		ExtKeyUsage:           []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+		BasicConstraintsValid: true,
+		SubjectKeyId:          keyID,
+		AuthorityKeyId:        keyID,
+		URIs:                  []*url.URL{{Scheme: "urn", Opaque: host + ":swarf"}},
+		DNSNames:              []string{host},
+	}
+	if host != "localhost" {
+		template.DNSNames = append(template.DNSNames, "localhost")
+	}
+	addresses, _ := net.InterfaceAddrs() // without them, clients must use the name
+	for _, address := range addresses {
+		if network, ok := address.(*net.IPNet); ok && !network.IP.IsLinkLocalUnicast() {
+			template.IPAddresses = append(template.IPAddresses, network.IP)
+		}
+	}
+	return template
+}
+
+func writeSynced(path string, data []byte) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	return errors.Join(err, f.Sync(), f.Close())
+}
