@@ -17,7 +17,8 @@ type Catalog struct {
 type Device struct {
 	Component
 	ISO841Class string
-	Index       int // in Catalog.Devices
+	Tree        *Node // of a machine with an OPC UA server of its own, else nil
+	Index       int   // in Catalog.Devices
 }
 
 // Component is a part of a device.
