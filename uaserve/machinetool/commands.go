@@ -1,0 +1,253 @@
+package machinetool
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/companion"
+	"swarf/uaserve/machinetool/internal/machine"
+	"swarf/uaserve/server"
+)
+
+// Commands is the guarded way to a machine's job list. It checks the user and
+// the arguments, puts each attempt on record under the name via, and sends a
+// command at most once. Its errors are status codes.
+type Commands interface {
+	// TakesJobs reports whether the configuration allows job commands, and
+	// AllowJobs whether this session may give them.
+	TakesJobs() bool
+	AllowJobs(*server.Session) error
+
+	// SendJob adds a job to the list. The other three act on its first job.
+	SendJob(ctx context.Context, s *server.Session, via, name, description, customer, program string, priority int16) error
+	StartJob(ctx context.Context, s *server.Session, via string) error
+	InterruptJob(ctx context.Context, s *server.Session, via string) error
+	FinishJob(ctx context.Context, s *server.Session, via string) error
+
+	// Refuse puts on record an attempt that came to none of these.
+	Refuse(s *server.Session, via, arguments string, status ua.StatusCode)
+
+	// FileSystem returns the directory of the machine's files, or null.
+	FileSystem() server.NodeID
+}
+
+// returnStatus is the ReturnStatus of an ISA-95 method: a set of bits.
+type returnStatus uint64
+
+// The bits, from Annex B.2 of OPC 10031-4.
+const (
+	noError        returnStatus = 1 << 0
+	unknownOrder   returnStatus = 1 << 1
+	invalidState   returnStatus = 1 << 3
+	unableToAccept returnStatus = 1 << 4
+	invalidRequest returnStatus = 1 << 32
+)
+
+// recordedAs gives the status under which each refusal goes on record.
+var recordedAs = map[returnStatus]ua.StatusCode{
+	unknownOrder:   ua.StatusBadNotFound,
+	invalidState:   ua.StatusBadInvalidState,
+	unableToAccept: ua.StatusBadRequestNotAllowed,
+	invalidRequest: ua.StatusBadInvalidArgument,
+}
+
+// echoWait bounds the wait for the machine's list to show a command's effect.
+const echoWait = 5 * time.Second
+
+// call is one call of a method of JobOrderControl.
+type call struct {
+	*jobList
+	*server.Request
+	via string
+	all []order // as they were when its turn came
+}
+
+// command carries a call out. It returns an error only from Commands, which has
+// put that on record, or from refuse.
+type command func(*call, context.Context) (returnStatus, error)
+
+// methods holds nil for what the machine cannot do.
+var methods = []struct {
+	name string
+	do   command
+}{
+	{"Store", (*call).store},
+	{"StoreAndStart", (*call).storeAndStart},
+	{"Start", onFirst(Commands.StartJob, notAllowedToStart)},
+	{"Pause", onFirst(Commands.InterruptJob, machine.Running)},
+	{"Resume", onFirst(Commands.StartJob, machine.Interrupted)},
+	{"Stop", (*call).stop},
+	{"Update", nil}, {"RevokeStart", nil}, {"Abort", nil}, {"Cancel", nil}, {"Clear", nil},
+}
+
+func (jl *jobList) addMethods(control *companion.Instance) {
+	for _, m := range methods {
+		via := "JobOrderControl." + m.name
+		control.Child(m.name).Behavior = &server.Behavior{
+			Allow: func(s *server.Session) error {
+				if err := jl.commands.AllowJobs(s); err != nil || m.do != nil {
+					return err
+				}
+				return ua.StatusBadNotSupported
+			},
+			Refused: func(r *server.Request, status ua.StatusCode) {
+				_ = (&call{jobList: jl, Request: r, via: via}).refuse(status) // the server has answered already
+			},
+			Call: func(ctx context.Context, r *server.Request) ([]any, error) {
+				return (&call{jobList: jl, Request: r, via: via}).run(ctx, m.do)
+			},
+		}
+	}
+}
+
+// run lets one command at a time act, each on a list that shows the effect of
+// the last. A second is refused and not queued.
+func (c *call) run(ctx context.Context, do command) ([]any, error) {
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+	default:
+		return nil, c.refuse(ua.StatusBadTooManyOperations)
+	}
+	var known bool
+	if c.all, known, _ = c.current(); !known {
+		return nil, c.refuse(ua.StatusBadNotConnected)
+	}
+	status, err := do(c, ctx)
+	if err != nil {
+		return nil, err
+	}
+	if status != noError {
+		_ = c.refuse(recordedAs[status]) // the client gets the ReturnStatus instead
+	}
+	return []any{uint64(status)}, nil
+}
+
+// refuse puts the call on record as refused, and returns the status.
+func (c *call) refuse(status ua.StatusCode) error {
+	arguments := slices.Clone(c.Args)
+	for i, a := range arguments {
+		if encoded, ok := a.(server.Struct); ok {
+			arguments[i], _ = c.model.server.Decode(encoded) // one that cannot be read is null
+		}
+	}
+	text, err := json.Marshal(arguments)
+	if err != nil { // such as NaN
+		text = fmt.Append(nil, arguments)
+	}
+	c.commands.Refuse(c.Session, c.via, string(text), status)
+	return status
+}
+
+// sender is a method of Commands that acts on the first job.
+type sender func(Commands, context.Context, *server.Session, string) error
+
+// onFirst returns a command for the order that the first argument names.
+func onFirst(send sender, from ...string) command {
+	return func(c *call, ctx context.Context) (returnStatus, error) {
+		name, _ := c.Args[0].(string)
+		return c.steer(ctx, name, send, from...)
+	}
+}
+
+// steer sends a command that takes no argument. The machine applies it to the
+// first job of its list, so it is sent only if that is the one meant.
+func (c *call) steer(ctx context.Context, name string, send sender, from ...string) (returnStatus, error) {
+	o := find(c.all, name)
+	switch {
+	case o.id == "":
+		return unknownOrder, nil
+	case !slices.Contains(from, o.state):
+		return invalidState, nil
+	case c.all[slices.IndexFunc(c.all, order.open)].id != name:
+		return 0, c.refuse(ua.StatusBadNotSupported)
+	}
+	if err := send(c.commands, ctx, c.Session, c.via); err != nil {
+		return 0, err
+	}
+	c.await(ctx, func() bool { return find(c.all, name).state != o.state })
+	return noError, nil
+}
+
+// await follows the list until it is as wanted, or for echoWait at most.
+func (c *call) await(ctx context.Context, wanted func() bool) {
+	ctx, cancel := context.WithTimeout(ctx, echoWait)
+	defer cancel()
+	for {
+		var changed <-chan struct{}
+		if c.all, _, changed = c.current(); wanted() {
+			return
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *call) stop(ctx context.Context) (returnStatus, error) {
+	name, _ := c.Args[0].(string)
+	return c.steer(ctx, name, func(commands Commands, ctx context.Context, s *server.Session, via string) error {
+		c.mu.Lock()
+		c.stopped = find(c.all, name).job
+		c.mu.Unlock()
+		return commands.FinishJob(ctx, s, via)
+	}, machine.Running, machine.Interrupted)
+}
+
+func (c *call) store(ctx context.Context) (returnStatus, error) {
+	_, status, err := c.send(ctx, c.capacity)
+	return status, err
+}
+
+// storeAndStart needs an empty list: a start is never kept for later.
+func (c *call) storeAndStart(ctx context.Context) (returnStatus, error) {
+	name, status, err := c.send(ctx, 1)
+	if err != nil || status != noError {
+		return status, err
+	}
+	return c.steer(ctx, name, Commands.StartJob, notAllowedToStart)
+}
+
+// send adds the order in the first argument to a list that may hold so many.
+func (c *call) send(ctx context.Context, room int) (string, returnStatus, error) {
+	encoded, _ := c.Args[0].(server.Struct)
+	fields, err := c.model.server.Decode(encoded)
+	if err != nil {
+		return "", invalidRequest, nil //nolint:nilerr // the ReturnStatus says so
+	}
+	r := readRequest(fields)
+	open := len(slices.DeleteFunc(slices.Clone(c.all), func(o order) bool { return !o.open() }))
+	switch {
+	case r.id == "" || r.program == "":
+		return "", invalidRequest, nil
+	case r.unsupported:
+		return "", 0, c.refuse(ua.StatusBadNotSupported)
+	case open >= room || find(c.all, r.id).open():
+		return "", unableToAccept, nil
+	}
+	if err := c.commands.SendJob(ctx, c.Session, c.via, r.id, r.description, r.customer, r.program, r.priority); err != nil {
+		return "", 0, err
+	}
+	c.await(ctx, func() bool { return find(c.all, r.id).open() })
+	return r.id, noError, nil
+}
+
+// linkFiles makes the machine's files its FileSystem.
+func (t *machineTool) linkFiles() {
+	if t.source.Commands == nil {
+		return
+	}
+	if _, ok := t.model.server.Node(t.source.Commands.FileSystem()); ok {
+		t.edit.Link(t.id, server.Std(id.HasComponent), t.source.Commands.FileSystem())
+		t.edited = true
+		t.flush()
+	}
+}

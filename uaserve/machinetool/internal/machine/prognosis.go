@@ -1,0 +1,152 @@
+package machine
+
+import (
+	"cmp"
+	"math"
+	"time"
+)
+
+const (
+	// A rate is taken over the last trendSpan, from points trendGrain apart.
+	trendSpan  = int64(time.Hour)
+	trendGrain = trendSpan / 16
+
+	// horizon is the furthest that a prognosis looks.
+	horizon = 10 * 365 * 24 * float64(time.Hour)
+)
+
+// trend is the recent course of a value that rises towards a goal.
+type trend []point
+
+type point struct {
+	time  int64
+	value float64
+}
+
+// add notes a value. One that falls begins a new trend.
+func (tr *trend) add(t int64, v float64) {
+	points := *tr
+	n := len(points)
+	switch {
+	case n > 0 && v == points[n-1].value:
+		return
+	case n > 0 && (v < points[n-1].value || t < points[n-1].time):
+		points = points[:0]
+	case n > 1 && points[n-1].time-points[n-2].time < trendGrain:
+		points = points[:n-1]
+	}
+	points = append(points, point{t, v})
+	for len(points) > 2 && t-points[0].time > trendSpan {
+		points = points[1:]
+	}
+	*tr = points
+}
+
+// reaches returns when the value will reach a goal at its observed rate.
+func (tr trend) reaches(goal float64) (int64, bool) {
+	if len(tr) < 2 || tr[0].time == tr[len(tr)-1].time {
+		return 0, false
+	}
+	first, last := tr[0], tr[len(tr)-1]
+	ahead := max(0, goal-last.value) / (last.value - first.value) * float64(last.time-first.time)
+	if !(ahead <= horizon) {
+		return 0, false
+	}
+	return last.time + int64(math.Round(ahead)), true
+}
+
+// predicted is a moment to the second, since a finer one would only flicker.
+func predicted(t int64) Value { return number(math.Round(float64(t) / 1e9)) }
+
+// foreseeToolChange predicts when the first of a tool's lives runs out.
+func (m *Machine) foreseeToolChange(tool *Element, t int64) {
+	due, known := int64(math.MaxInt64), false
+	for _, life := range tool.Children {
+		used, limit, direction := life.Get(Used), life.Get(Limit), 1.0
+		if life.Get(CountsUp).isFalse() {
+			direction = -1
+			if !limit.Known() {
+				limit = number(0)
+			}
+		}
+		if !used.Known() {
+			continue
+		}
+		life.trend.add(t, direction*used.Number)
+		if at, ok := life.trend.reaches(direction * limit.Number); ok && limit.Known() {
+			due, known = min(due, at), true
+		}
+	}
+	if !known {
+		m.remove(m.Root.Child(ToolChange, tool.Name))
+		return
+	}
+	e := &Element{Kind: ToolChange, Name: tool.Name}
+	e.hold(Predicted, predicted(due))
+	e.hold(Subject, text(tool.Name))
+	e.hold(Identifier, tool.Get(Identifier))
+	e.hold(Name, tool.Get(Name))
+	if place := tool.Get(Place); place.Known() {
+		e.hold(Location, text(cmp.Or(tool.Get(Location).Text, "Place")+" "+formatNumber(place.Number)))
+	}
+	if !m.pending {
+		m.time = t
+	}
+	m.update(e)
+}
+
+// run times the runs of the active program, leaving out interruptions.
+type run struct {
+	since    int64 // when it last began to run
+	spent    int64 // before that
+	whole    bool  // it was seen from its start
+	progress trend
+
+	lastProgram string // the last to be timed from start to end
+	lastLength  int64
+}
+
+func (r *run) move(from, to, program string, t int64) {
+	if from == Initializing {
+		r.spent, r.whole = 0, true
+	}
+	if from == Running {
+		r.spent += t - r.since
+	}
+	if to == Ended && r.whole {
+		r.lastProgram, r.lastLength = program, r.spent
+	}
+	r.since, r.progress = t, nil
+}
+
+// lose notes that a part of the run was missed.
+func (r *run) lose() { r.whole, r.progress = false, nil }
+
+// foreseeJobEnd predicts the end of the running job: by the rate of its
+// progress, or else by the program's last run.
+func (m *Machine) foreseeJobEnd() {
+	p := &m.production
+	r, j := &p.run, p.current
+	if j == nil || !inProgress(j.state) {
+		m.remove(m.Root.Child(JobEnd, jobEndName))
+		return
+	}
+	at, known := r.since+r.lastLength-r.spent, r.whole && r.lastLength > r.spent && r.lastProgram == p.program
+	if progress := m.Root.Get(Progress); progress.Known() && p.state == Running {
+		r.progress.add(max(progress.Time, r.since), progress.Number)
+		if t, ok := r.progress.reaches(100); ok {
+			at, known = t, true
+		}
+	}
+	if !known || p.state != Running {
+		m.Root.Child(JobEnd, jobEndName).set(Predicted, Value{})
+		return
+	}
+	e := &Element{Kind: JobEnd, Name: jobEndName}
+	e.hold(Predicted, predicted(at))
+	e.hold(Subject, text(j.Name))
+	e.hold(Identifier, j.Get(Identifier))
+	m.update(e)
+}
+
+const jobEndName = "JobEnd"

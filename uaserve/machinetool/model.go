@@ -1,0 +1,61 @@
+// Package machinetool serves each machine as a MachineToolType of OPC 40501-1,
+// under Objects/Machines.
+//
+// Its folder internal/machine says what a machine is and does, whatever its
+// protocol. This package turns that description into nodes and events.
+package machinetool
+
+import (
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"swarf/uaserve/internal/companion"
+	"swarf/uaserve/server"
+)
+
+// Model is the Machine Tools model of one server. It is safe for concurrent use.
+type Model struct {
+	server *server.Server
+	types  *companion.Types
+	plant  uint16
+	logger *slog.Logger
+	states sync.Map // stateKey to *state
+
+	mu       sync.Mutex
+	names    map[string]bool // the browse names below Machines
+	machines int
+	meeting  [len(profiles)]int // how many of the machines meet each profile
+}
+
+// New adds the types of OPC 40501-1 and the folder Machines to a server.
+func New(s *server.Server, logger *slog.Logger) (*Model, error) {
+	types, err := companion.Load(s, companion.Plant, companion.MachineTool)
+	if err != nil {
+		return nil, fmt.Errorf("load the Machine Tools types: %w", err)
+	}
+	return &Model{
+		server: s, types: types, logger: logger,
+		plant: types.Namespace(companion.Plant),
+		names: map[string]bool{},
+	}, nil
+}
+
+// claimName returns a browse name that no other machine has: the device's, or
+// else one that names the source too.
+func (m *Model) claimName(source, device string) string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	name := device
+	for m.names[name] {
+		name += " (" + source + ")"
+	}
+	m.names[name] = true
+	return name
+}
+
+func (m *Model) releaseName(name string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.names, name)
+}

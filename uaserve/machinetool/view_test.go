@@ -1,0 +1,162 @@
+package machinetool
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"swarf/ingest"
+	"swarf/pipeline"
+	"swarf/uaserve/machinetool/internal/machine"
+	"swarf/uaserve/machinetool/internal/machinetest"
+)
+
+func TestValuesOfABusyMill(t *testing.T) {
+	r := busyMill(t, newModel(t), Source{Name: "cell"})
+	r.reads("Mill > Identification", "Manufacturer = swarf", "SerialNumber = SIM-0", "YearOfConstruction = absent", "SoftwareIdentification = absent")
+	r.reads("Mill > Monitoring", "Stacklight = absent",
+		"Path > ChannelState = 0", "Path > FeedOverride = 90", "Path > RapidOverride = absent", "C > IsRotating = true", "C > Name = C",
+		"MachineTool > OperationMode = 1", "MachineTool > MachineryItemState > CurrentState = Executing",
+		"MachineTool > MachineryItemState > CurrentState > Number = 3", "MachineTool > MachineryOperationMode > CurrentState = Processing",
+		"MachineTool > MachineryOperationMode > MaintenanceMode > CurrentState = BadStateNotActive")
+	r.reads("Mill > MachineryBuildingBlocks", "OperationCounters > PartsProducedInLifetime = 1", "JobManagement = absent")
+	r.reads("Mill > Production", "ActiveProgram > Name = A", "ActiveProgram > State > LastTransition = InitializingToRunning",
+		"ActiveProgram > JobNodeId = "+r.node("Mill > Production > ProductionPlan > Job2").String(),
+		"ActiveProgram > State > CurrentState > Id = "+r.model.types.ID("mt:ProductionProgramStateMachineType/Running").String(),
+		"ProductionPlan > Job1 > State > CurrentState = Ended", "ProductionPlan > Job1 > State > LastTransition > Number = 1",
+		"ProductionPlan > Job1 > PartsGood = 1", "ProductionPlan > Job2 > NumberInList = 1",
+		"ProductionPlan > Job1 > PartSets > PartSet > PartsPlannedPerRun = BadWaitingForInitialData")
+	r.reads("Mill > Equipment > Tools > t/1", "ControlIdentifier1 = 1", "Locked = false", "Location > Name = POT",
+		"ToolLife > MINUTES = 2", "ToolLife > MINUTES > LimitValue = 40", "ToolLife > MINUTES > StartValue = absent")
+	r.reads("Mill > Notification > Prognoses", "t/1 > PredictedTime = 2026-03-02 08:01:59 +0000 UTC",
+		"t/1 > ToolNodeId = "+r.node("Mill > Equipment > Tools > t/1").String(), "JobEnd > SourceIdentifier = A#2")
+	r.reads("Mill > Components", "Axes > Components > X > Identification > DeviceClass = Linear", "Controller > Components = absent")
+
+	r.Lose()
+	r.reads("Mill", "Monitoring > Path > ChannelState = BadNotConnected", "Equipment > Tools > t/1 > ToolLife > MINUTES = BadNotConnected",
+		"Production > ActiveProgram > State > CurrentState > Id = BadNotConnected", "Identification > Manufacturer = swarf")
+	r.Close()
+	if got := r.read("Mill"); got != "absent" {
+		t.Errorf("after Close the machine reads %s", got)
+	}
+}
+
+func TestBoundValues(t *testing.T) {
+	r := busyMill(t, newModel(t), Source{Name: "cell", Config: everyBinding()})
+	r.Say("door_state=OPEN")
+	r.reads("Mill", "Identification > YearOfConstruction = 2019", "Identification > SoftwareIdentification > NC > SoftwareRevision = 4.8")
+	r.reads("Mill > Monitoring", "Stacklight > 0 > SignalOn = true", "Stacklight > 0 > SignalColor = 1", "Stacklight > StacklightMode = 0",
+		"C > LaserState = 1", "C (spindle) > IsRotating = true", "G > EDMGeneratorState = 4", "Combined > ChannelModifiers > BlockSkip = true",
+		"MachineTool > MachineryOperationMode > MaintenanceMode > CurrentState = Repair")
+}
+
+func TestNumberThatItsNodeCannotHold(t *testing.T) {
+	r := newRig(t, newModel(t), Source{Name: "router"}, machinetest.Isel(t, "T1"))
+	r.Say("ToolNr=-1")
+	r.reads("router > Equipment > Tools > T1", "ControlIdentifier1 = BadOutOfRange")
+}
+
+func TestModelThatGainsSoftware(t *testing.T) {
+	r := busyMill(t, newModel(t), Source{Name: "cell"})
+	for _, item := range []*ingest.Item{
+		{ID: "os", Category: ingest.Event, Type: "OPERATING_SYSTEM", SubType: "VERSION"},
+		{ID: "use", Category: ingest.Event, Type: "FUNCTIONAL_MODE"},
+	} {
+		devices := r.Catalog.CloneDevices()
+		devices[0].Items = append(devices[0].Items, item)
+		r.Catalog, _ = ingest.NewCatalog(devices)
+		r.Say("os=11")
+		r.reads("Mill", "Identification > SoftwareIdentification > OperatingSystem > SoftwareRevision = 11",
+			"Production > ProductionPlan > Job2 > State > CurrentState = Running", "Equipment > Tools > t/1 > ToolLife > MINUTES = 2")
+	}
+}
+
+func TestNamesakesOfTwoSources(t *testing.T) {
+	m := newModel(t)
+	first, second := busyMill(t, m, Source{Name: "one"}), newRig(t, m, Source{Name: "two"}, millModel(t))
+	first.reads("Mill", "Production > ActiveProgram > Name = A")
+	if got := second.node("Mill (two)").Text(); got != "/Machines/two/Mill" {
+		t.Errorf("the second machine has the id %q", got)
+	}
+}
+
+func TestProfilesAreThoseThatEveryMachineMeets(t *testing.T) {
+	m := newModel(t)
+	check := func(want string) {
+		t.Helper()
+		if got := strings.Join(slices.Sorted(maps.Keys(claimed(m))), " "); got != want {
+			t.Errorf("the server claims %q\nwant %q", got, want)
+		}
+	}
+	const all = "Basic BasicSecure Components ErrorsAndAlerts KPIMonitoring Monitoring Production ProductionPlan Prognoses ToolLife Tools"
+	check("")
+	full := busyMill(t, m, Source{Name: "full", Config: everyBinding()})
+	check(all)
+	plain := newRig(t, m, Source{Name: "plain"}, millModel(t))
+	check("Basic BasicSecure Components ErrorsAndAlerts ProductionPlan Prognoses")
+	plain.Close()
+	check(all)
+	full.Close()
+	check("")
+}
+
+// A word's place in the neutral vocabulary is served as it is, so it must be
+// the number that the type gives that name.
+func TestWordsAreNumberedAsTheirEnumerations(t *testing.T) {
+	types := newModel(t).types
+	for fact, dataType := range map[machine.Fact]string{
+		machine.OperationMode: "mt:MachineOperationMode", machine.ChannelMode: "mt:ChannelMode", machine.ChannelState: "mt:ChannelState",
+		machine.LaserState: "mt:LaserState", machine.GeneratorState: "mt:EDMGeneratorState", machine.LockReason: "mt:ToolLocked",
+		machine.Measure: "mt:ToolLifeIndication", machine.PartQuality: "mt:PartQuality",
+		machine.Color: "ia:SignalColor", machine.Pattern: "ia:SignalModeLight",
+	} {
+		names := types.Enumeration(types.ID(dataType))
+		for i, word := range fact.Words() {
+			if camelCase(word) != strings.ReplaceAll(names[i], "_", "") {
+				t.Errorf("%s %d is %s, but %s in %s", fact, i, word, names[i], dataType)
+			}
+		}
+	}
+}
+
+func TestEveryWordIsAStateOfItsType(t *testing.T) {
+	m := newModel(t)
+	for fact, machineType := range map[machine.Fact]string{
+		machine.ItemState: "ma:MachineryItemState_StateMachineType", machine.Activity: "mt:MachineOperationModeStateMachineType",
+		machine.MaintenanceKind: "mt:MaintenanceModeStateMachineType", machine.State: "mt:ProductionPartStateMachineType",
+	} {
+		for i, word := range fact.Words() {
+			if s := m.stateOf(m.types.ID(machineType), word); s.number != uint32(i) {
+				t.Errorf("%s has the number %v in %s, want %d", word, s.number, machineType, i)
+			}
+		}
+	}
+}
+
+func TestRowsThatChangeNothingAllocateNothing(t *testing.T) {
+	r := busyMill(t, newModel(t), Source{Name: "cell"})
+	batch := &pipeline.Batch{Connected: true, Now: r.Now.UnixNano()}
+	for _, it := range r.Catalog.Items {
+		if it.IsSample() {
+			batch.Samples = append(batch.Samples, pipeline.Block{Item: it, Values: slices.Repeat([]float64{100}, 1000)})
+		} else if it.ID == "line" {
+			batch.Events = append(batch.Events, pipeline.Event{Item: it, Kind: pipeline.KindEvent, Text: []byte("12")})
+		}
+	}
+	if n := testing.AllocsPerRun(10, func() { r.Apply(batch) }); n != 0 {
+		t.Errorf("a batch takes %v allocations", n)
+	}
+}
+
+func TestViewRefusesWhatItCannotUse(t *testing.T) {
+	for want, source := range map[string]Source{
+		`machine "Mill": warm_up: "hot" is not true or false`: {Config: Config{"Mill": {"warm_up": {Value: "hot"}}}},
+		"the saved machine counters have version 9":           {Saved: []byte(`{"version":9}`)},
+	} {
+		if _, err := newModel(t).View(source); !strings.HasPrefix(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
