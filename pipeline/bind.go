@@ -106,7 +106,8 @@ func (p *Pipeline) replan(tr *track, plans []plan) []*window {
 			return w.id() == pl.id() && (w.bySource || w.calendar == pl.calendar)
 		})
 		if i >= 0 {
-			w, old = old[i], slices.Delete(old, i, i+1)
+			w = old[i]
+			old = slices.Delete(old, i, i+1)
 			if w.bySource {
 				pl.name = w.name
 			}

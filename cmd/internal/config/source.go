@@ -60,11 +60,19 @@ func (c *Config) checkSources() {
 			c.fault(key+".name", "the name %q is used twice, first at %s; give each source a name of its own", s.Name, c.Place(other))
 		}
 		first[s.Name] = key
-		if strings.Contains(s.Name, "/") || strings.ContainsFunc(s.Name, unicode.IsControl) ||
-			!utf8.ValidString(s.Name) || len(s.Name) > 255 {
-			c.fault(key+".name", "%q cannot be a name: use up to 255 bytes, without / or control characters", s.Name)
+		if err := CheckName(s.Name); err != nil {
+			c.fault(key+".name", "%v", err)
 		}
 	}
+}
+
+// CheckName reports whether a source may have a name.
+func CheckName(name string) error {
+	if name == "" || len(name) > 255 || !utf8.ValidString(name) ||
+		strings.Contains(name, "/") || strings.ContainsFunc(name, unicode.IsControl) {
+		return fmt.Errorf("%q cannot be a name: use 1 to 255 bytes, without / or control characters", name)
+	}
+	return nil
 }
 
 // checkSource returns the source's default name, or "" after a fault.

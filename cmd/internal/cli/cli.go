@@ -1,0 +1,122 @@
+// Package cli holds swarf's commands, one to a file.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"swarf/cmd/internal/engine"
+)
+
+// commands is the command line.
+type commands struct {
+	Demo    demoCmd    `cmd:"" help:"Run simulated machines, a broker and all of swarf in one process."`
+	Run     runCmd     `cmd:"" help:"Read machines, stream to Kafka and serve OPC UA."`
+	Replay  replayCmd  `cmd:"" help:"Send recorded documents or SHDR logs through the pipeline."`
+	Tail    tailCmd    `cmd:"" help:"Print a table from Kafka."`
+	Check   checkCmd   `cmd:"" help:"Check the configuration, the sources and Kafka, and change nothing."`
+	Init    initCmd    `cmd:"" help:"Print a commented configuration to start from."`
+	Reset   resetCmd   `cmd:"" help:"Fire a reset trigger on a running swarf."`
+	Trust   trustCmd   `cmd:"" help:"List, accept and reject OPC UA certificates."`
+	Sim     simCmd     `cmd:"" help:"Run one simulator."`
+	Bench   benchCmd   `cmd:"" help:"Measure swarf on this machine."`
+	Version versionCmd `cmd:"" help:"Print the version."`
+
+	LogFormat string `enum:"text,json" default:"text" env:"SWARF_LOG_FORMAT" help:"Write logs as text or json."`
+	LogLevel  string `enum:"debug,info,warn,error" default:"info" env:"SWARF_LOG_LEVEL" help:"Log from debug, info, warn or error up."`
+}
+
+// Streams are a process's standard streams.
+type Streams struct {
+	In       io.Reader
+	Out, Err io.Writer
+}
+
+// env is what every command's Run method gets. Data goes to Out; logs and
+// progress go to Err.
+type env struct {
+	Streams
+	ctx context.Context // ends on SIGINT or SIGTERM
+	log *slog.Logger
+}
+
+// usageError is a wrong call or configuration, as opposed to a failed job.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// exit carries the status with which kong wants to end, as after --help.
+type exit int
+
+// Main runs a command line and returns the exit status.
+func Main(ctx context.Context, args []string, streams Streams) (status int) {
+	defer func() {
+		switch p := recover().(type) {
+		case nil:
+		case exit:
+			status = int(p)
+		default:
+			panic(p)
+		}
+	}()
+	var c commands
+	parser := kong.Must(&c, kong.Name("swarf"), kong.Writers(streams.Out, streams.Err),
+		kong.Description("swarf streams machine-tool data to Kafka as Arrow and serves it over OPC UA.\n\nTry:\n\n  swarf demo"),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.Exit(func(status int) { panic(exit(status)) }))
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	call, err := parser.Parse(args)
+	if err != nil {
+		fmt.Fprintf(streams.Err, "swarf: %v\nRun %q for the flags and an example.\n", err, helpFor(err))
+		return 2
+	}
+	e := &env{Streams: streams, ctx: ctx, log: c.logger(streams.Err)}
+	if err = call.Run(e); err == nil {
+		return 0
+	}
+	if c.LogFormat == "json" {
+		e.log.Error(err.Error())
+	} else {
+		for line := range strings.Lines(err.Error()) {
+			fmt.Fprintln(streams.Err, "swarf:", printable(strings.TrimSuffix(line, "\n")))
+		}
+	}
+	if errors.As(err, new(usageError)) || errors.As(err, new(engine.ConfigError)) {
+		return 2
+	}
+	return 1
+}
+
+func helpFor(err error) string {
+	if parse, ok := errors.AsType[*kong.ParseError](err); ok && parse.Context.Selected() != nil {
+		return parse.Context.Selected().FullPath() + " --help"
+	}
+	return "swarf --help"
+}
+
+func (c *commands) logger(w io.Writer) *slog.Logger {
+	var level slog.Level
+	_ = level.UnmarshalText([]byte(c.LogLevel)) // kong has checked it
+	options := &slog.HandlerOptions{Level: level}
+	if c.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
+}
+
+// limited returns a context that also ends after d, unless that is 0.
+func (e *env) limited(d time.Duration) (context.Context, context.CancelFunc) {
+	if d == 0 {
+		return context.WithCancel(e.ctx)
+	}
+	return context.WithTimeout(e.ctx, d)
+}

@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/engine"
+	"swarf/ingest/mtconnect"
+	"swarf/ingest/recording"
+)
+
+type replayCmd struct {
+	Files []string `arg:"" name:"file" help:"Streams documents, saved streams or SHDR logs, gzipped or not; folders; - for standard input."`
+
+	Devices     string `placeholder:"FILE" help:"The device model. Without it, items are inferred from the documents."`
+	Device      string `placeholder:"NAME" help:"Whose SHDR log this is, if the model has several devices."`
+	TimeZone    string `default:"UTC" placeholder:"ZONE" help:"The zone of times that name none (default UTC)."`
+	NativeScale string `enum:"divide,multiply" default:"divide" help:"Whether SHDR values are divided or multiplied by nativeScale."`
+	Name        string `default:"replay" help:"The source column."`
+
+	fileFlag
+	kafkaFlags
+	compressionFlag
+	Out    string `placeholder:"DIR" help:"Write DIR/<table>.arrows, .jsonl or .csv, in place of Kafka."`
+	Format string `enum:",arrow,jsonl,csv" default:"" placeholder:"FORMAT" help:"arrow (default), jsonl or csv."`
+}
+
+func (*replayCmd) Help() string {
+	return `Examples:
+
+  swarf replay sample.xml --devices Devices.xml --out tables --format csv
+  swarf replay adapter.log --devices Devices.xml --kafka broker:9092`
+}
+
+func (cmd *replayCmd) Run(e *env) error {
+	c, err := cmd.load()
+	if err != nil {
+		return err
+	}
+	source, err := cmd.open(e)
+	if err != nil {
+		return usageError{err}
+	}
+	notes := notes{}
+	replay := engine.Replay{
+		Name: cmd.Name, Recording: source, Config: c, Log: e.log, OnNote: notes.add,
+		Out: cmd.Out, Format: cmp.Or(cmd.Format, "arrow"),
+	}
+	stopBar := showProgress(e.Err, source.Progress)
+	status, err := replay.Run(e.ctx)
+	stopBar()
+	summarize(e.Err, status, notes)
+	if e.ctx.Err() != nil {
+		err = errors.Join(err, errors.New("interrupted before the end of the input"))
+	}
+	return err
+}
+
+func (cmd *replayCmd) load() (*config.Config, error) {
+	c, err := cmd.read()
+	if err != nil {
+		return nil, err
+	}
+	cmd.kafkaFlags.apply(c)
+	cmd.compressionFlag.apply(c)
+	switch {
+	case cmd.Out != "" && len(cmd.Kafka) > 0, cmd.Out == "" && len(c.Kafka.Brokers) == 0:
+		return nil, usagef("give either --out DIR or --kafka HOST:PORT")
+	case cmd.Out == "" && cmd.Format != "":
+		return nil, usagef("--format goes with --out")
+	}
+	if err := config.CheckName(cmd.Name); err != nil {
+		return nil, usagef("--name: %w", err)
+	}
+	if err := c.CheckReplay(cmd.Out == ""); err != nil {
+		return nil, usageError{err}
+	}
+	return c, nil
+}
+
+func (cmd *replayCmd) open(e *env) (*recording.Source, error) {
+	settings := recording.Config{
+		Paths: cmd.Files, Stdin: e.In, Device: cmd.Device, MultiplyScale: cmd.NativeScale == "multiply", Log: e.log,
+	}
+	var err error
+	if settings.Zone, err = time.LoadLocation(cmd.TimeZone); err != nil {
+		return nil, fmt.Errorf("--time-zone: %q is no time zone, such as UTC or Europe/Berlin", cmd.TimeZone)
+	}
+	if cmd.Devices != "" {
+		if settings.Catalog, err = mtconnect.LoadDevices(cmd.Devices); err != nil {
+			return nil, err
+		}
+	}
+	return recording.New(settings)
+}

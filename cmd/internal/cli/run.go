@@ -1,0 +1,126 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/signal"
+	"runtime/pprof"
+	"syscall"
+
+	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/engine"
+	"swarf/cmd/internal/web"
+)
+
+type runCmd struct {
+	runFlags
+	Profile string `placeholder:"FILE" help:"Write a CPU profile of the whole run."`
+}
+
+func (*runCmd) Help() string {
+	return `SIGINT and SIGTERM flush and stop. SIGHUP reads the file again.
+
+Examples:
+
+  swarf run --mtconnect http://agent:5000 --kafka broker:9092
+  swarf run -c swarf.yaml`
+}
+
+func (cmd *runCmd) Run(e *env) error {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	c, err := cmd.load()
+	if err != nil {
+		return err
+	}
+	if cmd.Profile != "" {
+		stop, err := startProfile(cmd.Profile)
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
+	ctx, cancel := e.limited(cmd.For)
+	defer cancel()
+	p, err := startProduct(ctx, e, c)
+	if err != nil {
+		return err
+	}
+	e.log.Info("swarf is running", "version", version(), "sources", len(c.Sources),
+		"kafka", p.Kafka().Brokers, "opcua", p.OPCUA(), "http", p.url)
+	for {
+		select {
+		case <-p.Done():
+			return p.wait()
+		case <-hangups:
+			cmd.reload(e, p.Engine)
+		}
+	}
+}
+
+func (cmd *runCmd) reload(e *env, running *engine.Engine) {
+	c, err := cmd.load()
+	if err == nil {
+		err = running.Reload(c)
+	}
+	switch {
+	case err == nil:
+		e.log.Info("reloaded the configuration", "sources", len(c.Sources))
+	case running.Config() == c:
+		e.log.Error("reloaded the configuration only in part", "cause", err)
+	default:
+		e.log.Error("the configuration was not reloaded, and the running one stays", "cause", err)
+	}
+}
+
+// product is an engine with its HTTP server.
+type product struct {
+	*engine.Engine
+	web *web.Server // nil if off
+	url string
+}
+
+func startProduct(ctx context.Context, e *env, c *config.Config) (_ *product, err error) {
+	var l net.Listener
+	if c.HTTP.Listen != config.Off {
+		if l, err = net.Listen("tcp", c.HTTP.Listen); err != nil {
+			return nil, fmt.Errorf("serve HTTP: %w; choose another address with --http, or --http off", err)
+		}
+	}
+	p := &product{}
+	if p.Engine, err = engine.Start(ctx, c, engine.Options{Log: e.log, Version: version()}); l == nil {
+		return p, err
+	} else if err != nil {
+		l.Close()
+		return nil, err
+	}
+	p.web, p.url = web.Serve(l, p.Engine, e.log), "http://"+l.Addr().String()
+	return p, nil
+}
+
+func (p *product) wait() error {
+	err := p.Wait()
+	if p.web != nil {
+		p.web.Close()
+	}
+	return err
+}
+
+func startProfile(name string) (stop func(), err error) {
+	file, err := os.Create(name)
+	if err != nil {
+		return nil, usagef("--profile: %w", err)
+	}
+	if err := pprof.StartCPUProfile(file); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return func() {
+		pprof.StopCPUProfile()
+		file.Close()
+	}, nil
+}

@@ -1,0 +1,39 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"swarf/bench/sim/broker"
+	"swarf/cmd/internal/config"
+)
+
+type simCmd struct {
+	MTConnect simAgentCmd   `cmd:"" name:"mtconnect" help:"A mill behind an MTConnect agent."`
+	SHDR      simAdapterCmd `cmd:"" name:"shdr" help:"An SHDR adapter."`
+	Isel      simIselCmd    `cmd:"" help:"An isel control."`
+	Kafka     simKafkaCmd   `cmd:"" help:"A Kafka broker that keeps nothing."`
+}
+
+func (*simCmd) Help() string { return "Example:\n\n  swarf sim mtconnect --listen 127.0.0.1:5000" }
+
+type simKafkaCmd struct {
+	Listen string        `default:"127.0.0.1:9092" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Memory config.Size   `default:"64MiB" placeholder:"SIZE" help:"Drop the oldest messages beyond this (default ${default})."`
+	For    time.Duration `placeholder:"D" help:"Stop after this long."`
+}
+
+func (*simKafkaCmd) Help() string { return "Example:\n\n  swarf sim kafka --listen 127.0.0.1:9092" }
+
+func (cmd *simKafkaCmd) Run(e *env) error {
+	b, err := broker.Start(broker.Options{Listen: cmd.Listen, Memory: int64(cmd.Memory), Log: e.log})
+	if err != nil {
+		return err
+	}
+	defer b.Close()
+	fmt.Fprintln(e.Out, b.Addr())
+	ctx, cancel := e.limited(cmd.For)
+	defer cancel()
+	<-ctx.Done()
+	return nil
+}

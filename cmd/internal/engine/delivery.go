@@ -1,0 +1,88 @@
+package engine
+
+import (
+	"context"
+	"log/slog"
+	"path/filepath"
+	"time"
+
+	"github.com/VictoriaMetrics/metrics"
+
+	"swarf/bench/sim/broker"
+	"swarf/cmd/internal/config"
+	"swarf/sink/kafka"
+	"swarf/sink/spool"
+)
+
+// flushDeadline is how long a stop waits for Kafka.
+const flushDeadline = 10 * time.Second
+
+// delivery is the spool, and the producer that empties it.
+type delivery struct {
+	log      *slog.Logger
+	spool    *spool.Spool
+	producer *kafka.Producer
+	kafka    kafka.Config   // with the embedded broker's address, if there is one
+	broker   *broker.Broker // nil unless embedded
+	metrics  *metrics.Set
+
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// openDelivery starts sending whatever the spool holds. It calls fail if the
+// spool cannot be read.
+func openDelivery(c *config.Config, log *slog.Logger, fail func(error)) (_ *delivery, err error) {
+	d := &delivery{log: log, kafka: c.Kafka.Config, metrics: metrics.NewSet(), stopped: make(chan struct{})}
+	options := spool.Options{Limit: int64(c.SpoolLimit), Log: log}
+	if d.spool, err = spool.Open(filepath.Join(string(c.State), "spool"), options); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			_ = d.release() // the first fault is the one to tell
+		}
+	}()
+	if c.Kafka.IsEmbedded() {
+		if d.broker, err = broker.Start(broker.Options{Log: log}); err != nil {
+			return nil, err
+		}
+		d.kafka.Brokers, d.kafka.TLS, d.kafka.SASL = []string{d.broker.Addr()}, nil, nil
+	}
+	if d.producer, err = kafka.NewProducer(d.kafka, d.spool, log); err != nil {
+		return nil, err
+	}
+	latency := d.metrics.NewPrometheusHistogramExt("swarf_kafka_latency_seconds",
+		[]float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60})
+	d.producer.OnAcknowledge = func(took time.Duration) { latency.Update(took.Seconds()) }
+
+	var ctx context.Context
+	ctx, d.stop = context.WithCancel(context.Background())
+	go func() {
+		defer close(d.stopped)
+		if err := d.producer.Run(ctx); err != nil {
+			fail(err)
+		}
+	}()
+	return d, nil
+}
+
+// close gives Kafka some time to take what is left.
+func (d *delivery) close(patience time.Duration) error {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	if d.producer.Drain(ctx) != nil && patience > 0 {
+		d.log.Warn("Kafka has not taken everything; the rest stays in the spool for the next start",
+			"bytes", d.spool.Stats().Unsent)
+	}
+	d.stop()
+	<-d.stopped
+	return d.release()
+}
+
+func (d *delivery) release() error {
+	if d.broker != nil {
+		d.broker.Close()
+	}
+	return d.spool.Close()
+}

@@ -1,0 +1,131 @@
+// Package engine wires the product together: a stream for each source, the
+// spool and the producer behind them, and the OPC UA server beside them.
+package engine
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+
+	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/stream"
+	"swarf/encode"
+)
+
+// Options are what an engine needs beside its configuration.
+type Options struct {
+	Log     *slog.Logger
+	Version string
+
+	// For benchmarks: Store replaces the spool and Kafka, and Transport the
+	// network to the agents.
+	Store     stream.Store
+	Transport http.RoundTripper
+}
+
+// Engine is a running swarf.
+type Engine struct {
+	options Options
+	log     *slog.Logger
+	ctx     context.Context // ends when the engine is to stop
+	fail    context.CancelCauseFunc
+	servers sync.WaitGroup
+
+	codec    *encode.Codec
+	store    stream.Store
+	delivery *delivery // nil with Options.Store
+
+	opcua    opcua
+	devices  deviceModel
+	machines machineModel
+	isel     iselModel
+
+	changing sync.Mutex // held while sources are started or stopped
+
+	mu      sync.Mutex // guards the rest
+	config  *config.Config
+	sources []*source
+	warned  map[string]bool // the patterns known to match nothing
+}
+
+// failure marks the cause with which the engine has stopped itself.
+type failure struct{ error }
+
+// Start starts an engine from a checked configuration. It runs until ctx ends
+// or something fails for good. Call Wait.
+func Start(ctx context.Context, c *config.Config, options Options) (*Engine, error) {
+	e := &Engine{options: options, log: options.Log, config: c, store: options.Store, warned: map[string]bool{}}
+	e.ctx, e.fail = context.WithCancelCause(ctx)
+	if err := e.start(c); err != nil {
+		e.stopFor(err)
+		return nil, e.Wait()
+	}
+	return e, nil
+}
+
+func (e *Engine) start(c *config.Config) (err error) {
+	if e.codec, err = encode.NewCodec(c.Kafka.Compression); err != nil {
+		return err
+	}
+	if e.store == nil {
+		if e.delivery, err = openDelivery(c, e.log, e.stopFor); err != nil {
+			return err
+		}
+		e.store = e.delivery.spool
+	}
+	if c.OPCUA.Listen != config.Off {
+		if err := e.startOPCUA(c); err != nil {
+			return err
+		}
+	}
+	return e.Reload(c)
+}
+
+// stopFor stops the engine because of a fault.
+func (e *Engine) stopFor(err error) { e.fail(failure{err}) }
+
+// serve runs f until the engine stops, and stops the engine if f fails.
+func (e *Engine) serve(f func(context.Context) error) {
+	e.servers.Go(func() {
+		if err := f(e.ctx); err != nil && e.ctx.Err() == nil {
+			e.stopFor(err)
+		}
+	})
+}
+
+// Done is closed once the engine has begun to stop.
+func (e *Engine) Done() <-chan struct{} { return e.ctx.Done() }
+
+// Wait returns when the engine has stopped and flushed what it could. What
+// Kafka has not taken by then stays in the spool for the next start.
+func (e *Engine) Wait() error {
+	<-e.ctx.Done()
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	for _, s := range e.running() {
+		s.stop()
+	}
+	e.servers.Wait()
+	var errs []error
+	if f, ok := errors.AsType[failure](context.Cause(e.ctx)); ok {
+		errs = append(errs, f.error)
+	}
+	for _, s := range e.running() {
+		if s.storeErr != nil && len(errs) == 0 { // a last commit has failed
+			errs = append(errs, s.storeErr)
+		}
+	}
+	if e.delivery != nil {
+		errs = append(errs, e.delivery.close(flushDeadline))
+	}
+	return errors.Join(errs...)
+}
+
+// Config returns the configuration in force.
+func (e *Engine) Config() *config.Config {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.config
+}

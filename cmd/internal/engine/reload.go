@@ -1,0 +1,85 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"time"
+
+	"swarf/cmd/internal/config"
+)
+
+// Reload moves to a new configuration that has been checked. Sources whose
+// settings are the same go on undisturbed. If a reader refuses its settings,
+// nothing changes.
+func (e *Engine) Reload(c *config.Config) error {
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	if e.ctx.Err() != nil {
+		return nil
+	}
+	old, before := e.Config(), e.running()
+	if old != c {
+		e.keepFixed(old, c)
+	}
+	next := make([]*source, len(c.Sources))
+	for i, settings := range c.Sources {
+		same := slices.IndexFunc(before, func(s *source) bool { return reflect.DeepEqual(s.config, settings) && !s.hasEnded() })
+		if same >= 0 {
+			next[i] = before[same]
+			continue
+		}
+		var err error
+		if next[i], err = e.newSource(c, settings); err != nil {
+			return ConfigError{err}
+		}
+	}
+
+	var errs []error
+	for _, s := range before {
+		if !slices.Contains(next, s) {
+			s.stop()
+			s.log.Info("stopped the source")
+		} else if !reflect.DeepEqual(old.Pipeline(), c.Pipeline()) {
+			ctx, cancel := context.WithTimeout(e.ctx, 5*time.Second)
+			errs = append(errs, s.stream.Configure(ctx, c.Pipeline()))
+			cancel()
+		}
+	}
+	next = slices.DeleteFunc(next, func(s *source) bool {
+		if s.stream != nil {
+			return false
+		}
+		err := e.startSource(c, s)
+		errs = append(errs, err)
+		return err != nil
+	})
+	e.mu.Lock()
+	e.config, e.sources = c, next
+	e.mu.Unlock()
+	e.checkPatterns()
+	return errors.Join(errs...)
+}
+
+// ConfigError is a fault in the configuration that only a reader could find.
+type ConfigError struct{ error }
+
+// keepFixed carries over the keys that only a restart can change.
+func (e *Engine) keepFixed(old, c *config.Config) {
+	for _, fixed := range []struct {
+		key      string
+		old, new any
+	}{
+		{"kafka", &old.Kafka, &c.Kafka},
+		{"opcua", &old.OPCUA, &c.OPCUA},
+		{"http", &old.HTTP, &c.HTTP},
+		{"state", &old.State, &c.State},
+		{"spool_limit", &old.SpoolLimit, &c.SpoolLimit},
+	} {
+		if !reflect.DeepEqual(fixed.old, fixed.new) {
+			e.log.Warn("this change takes effect at the next start", "key", fixed.key)
+			reflect.ValueOf(fixed.new).Elem().Set(reflect.ValueOf(fixed.old).Elem())
+		}
+	}
+}

@@ -1,0 +1,41 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"swarf/pipeline"
+	"swarf/uaserve"
+)
+
+// Reset fires a trigger and returns how many windows it cut. An empty source,
+// device or pattern of items stands for all.
+func (e *Engine) Reset(ctx context.Context, r uaserve.Reset) (int, error) {
+	if err := CheckTrigger(r.Trigger); err != nil {
+		return 0, err
+	}
+	var items []string
+	if r.Items != "" {
+		items = []string{r.Items}
+	}
+	cut := 0
+	var errs []error
+	for _, s := range e.running() {
+		if r.Source == "" || r.Source == s.config.Name {
+			n, err := s.stream.Reset(ctx, r.Trigger, r.Device, items)
+			cut, errs = cut+n, append(errs, err)
+		}
+	}
+	e.log.Info("reset", "trigger", r.Trigger, "device", r.Device, "items", r.Items, "user", r.User, "windows", cut)
+	return cut, errors.Join(errs...)
+}
+
+// CheckTrigger reports whether a person may fire a trigger.
+func CheckTrigger(trigger string) error {
+	switch trigger {
+	case pipeline.Manual, pipeline.Maintenance, pipeline.ActionComplete, pipeline.PowerOn, pipeline.Life:
+		return nil
+	}
+	return fmt.Errorf("%q cannot be fired by hand: choose MANUAL, MAINTENANCE, ACTION_COMPLETE, POWER_ON or LIFE", trigger)
+}

@@ -1,0 +1,24 @@
+package reader
+
+import (
+	"context"
+	"fmt"
+
+	"swarf/cmd/internal/config"
+	"swarf/ingest/mtconnect"
+)
+
+func newAgent(s config.Source, options Options) (Reader, error) {
+	source, err := mtconnect.New(mtconnect.Config{
+		URL: s.MTConnect, Username: s.Username, Password: s.Password,
+		FromOldest: s.From == "oldest", Interval: s.Interval, Log: options.Log,
+	})
+	if err != nil {
+		return Reader{}, err
+	}
+	return Reader{Source: source, Check: func(ctx context.Context) (Report, error) {
+		r, err := source.Check(ctx)
+		summary := fmt.Sprintf("MTConnect agent %s, with a buffer of %d observations", r.Version, r.BufferSize)
+		return Report{Summary: summary, Catalog: r.Catalog, Skew: &r.Skew, Warnings: r.Warnings}, err
+	}}, nil
+}

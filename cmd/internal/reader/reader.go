@@ -1,0 +1,49 @@
+// Package reader makes the reader of a configured source, for "swarf run" and
+// "swarf check" alike.
+package reader
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"swarf/cmd/internal/config"
+	"swarf/ingest"
+)
+
+// Reader reads one source.
+type Reader struct {
+	ingest.Source
+
+	// Check looks at the source once and changes nothing. An error names the
+	// cause and the next thing to try.
+	Check func(context.Context) (Report, error)
+}
+
+// Report is what one look at a source shows.
+type Report struct {
+	Summary  string // what answered, such as "MTConnect agent 2.7.0.9"
+	Catalog  *ingest.Catalog
+	Skew     *time.Duration // how far its clock is ahead of ours; nil if it does not say
+	Warnings []string
+}
+
+// Options are what readers share.
+type Options struct {
+	Config    *config.Config // checked
+	Log       *slog.Logger
+	Transport http.RoundTripper // replaces the network for agents, in a benchmark
+}
+
+// New returns the reader of a source that has been checked. It connects to
+// nothing yet.
+func New(s config.Source, options Options) (Reader, error) {
+	switch s.Protocol() {
+	case "shdr":
+		return newAdapter(s, options)
+	case "isel":
+		return newIsel(s, options)
+	}
+	return newAgent(s, options)
+}

@@ -1,0 +1,103 @@
+// Package web serves the live page, the metrics, the health routes and
+// POST /reset.
+package web
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/engine"
+)
+
+//go:embed page
+var page embed.FS
+
+// Server is the HTTP side of a running engine.
+type Server struct {
+	engine   *engine.Engine
+	config   config.HTTP
+	loopback bool // only this computer can reach the listener
+	http     *http.Server
+}
+
+// Serve answers on l until Close.
+func Serve(l net.Listener, e *engine.Engine, log *slog.Logger) *Server {
+	s := &Server{engine: e, config: e.Config().HTTP, loopback: config.IsLoopback(l.Addr().String())}
+	s.http = &http.Server{
+		Handler: s.routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+	}
+	go func() {
+		if err := s.http.Serve(l); err != http.ErrServerClosed {
+			log.Error("the HTTP server has stopped", "cause", err)
+		}
+	}()
+	return s
+}
+
+// Close stops the server, and gives running requests a second.
+func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	if s.http.Shutdown(ctx) != nil {
+		s.http.Close()
+	}
+}
+
+func (s *Server) routes() http.Handler {
+	files, _ := fs.Sub(page, "page") // the folder is embedded above
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", http.FileServerFS(files))
+	mux.Handle("GET /page/", http.FileServerFS(page))
+	mux.HandleFunc("GET /page/status", s.local(s.status))
+	mux.HandleFunc("GET /page/items", s.local(s.items))
+	mux.HandleFunc("GET /page/plot", s.local(s.plot))
+	mux.HandleFunc("GET /metrics", s.metrics)
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", s.ready)
+	mux.HandleFunc("POST /reset", s.guarded(s.reset))
+	if s.config.Pprof {
+		mux.HandleFunc("GET /debug/pprof/", s.guarded(pprof.Index))
+		mux.HandleFunc("GET /debug/pprof/profile", s.guarded(pprof.Profile))
+		mux.HandleFunc("GET /debug/pprof/trace", s.guarded(pprof.Trace))
+	}
+	protected := http.NewCrossOriginProtection().Handler(mux)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; frame-ancestors 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		protected.ServeHTTP(w, r)
+	})
+}
+
+func (s *Server) metrics(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+	s.engine.WriteMetrics(w)
+}
+
+// ready fails while data cannot flow without somebody's help. A source or a
+// cluster that is merely away does not count: reading and spooling go on.
+func (s *Server) ready(w http.ResponseWriter, _ *http.Request) {
+	select {
+	case <-s.engine.Done():
+		http.Error(w, "not ready: stopping", http.StatusServiceUnavailable)
+		return
+	default:
+	}
+	switch status := s.engine.Status(); {
+	case status.Kafka.Permanent:
+		http.Error(w, "not ready: "+status.Kafka.Problem.Error(), http.StatusServiceUnavailable)
+	case status.Spool.Full:
+		http.Error(w, "not ready: the spool or its disk is full, and reading has paused", http.StatusServiceUnavailable)
+	default:
+		fmt.Fprintln(w, "ready")
+	}
+}
