@@ -105,14 +105,14 @@ func (r *reader) deliver(ctx context.Context, c *connection, connected int64, he
 				r.up, r.problem = true, ""
 				r.log.Info("connected to the adapter")
 			}
-			if all = r.parser.Parse(f, &c.buffer); !heard {
+			if all = r.parser.Parse(f, &c.buffer); all && !heard {
 				r.parser.Idle(f)
 			}
 			// Where there is a heartbeat, silence may be a dead link.
 			if heard || r.parser.Heartbeat() == 0 {
 				r.whole = f.Arrival
 			}
-			if f.Link = ingest.CaughtUp; c.buffer.Filled() {
+			if f.Link = ingest.CaughtUp; c.buffer.Filled() || !all {
 				f.Link = ingest.Behind
 			}
 		})

@@ -63,7 +63,7 @@ func (p *Parser) setHeartbeat(value []byte) error {
 
 func (p *Parser) setDevice(name []byte) error {
 	p.applyEdits()
-	d := p.named[string(name)]
+	d := p.named[reading.Label(name)]
 	if d == nil {
 		return fmt.Errorf("the device model has no device %q; it has %s", excerpt(name), p.listMachines())
 	}

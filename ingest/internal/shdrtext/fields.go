@@ -1,6 +1,10 @@
 package shdrtext
 
-import "bytes"
+import (
+	"bytes"
+
+	"swarf/ingest/internal/reading"
+)
 
 // fields is what is left of a line.
 type fields struct {
@@ -99,8 +103,8 @@ func cutWord(text []byte) (word, rest []byte) {
 // excerpt returns the start of text, to name it in a note or a log.
 func excerpt(text []byte) string {
 	const most = 80
-	if len(text) <= most {
-		return string(text)
+	if runes := []rune(reading.Label(text[:min(len(text), 5*most)])); len(runes) > most {
+		return string(runes[:most]) + "…"
 	}
-	return string(bytes.ToValidUTF8(text[:most], nil)) + "…"
+	return reading.Label(text)
 }

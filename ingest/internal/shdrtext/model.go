@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"swarf/ingest"
+	"swarf/ingest/charset"
 	"swarf/ingest/internal/number"
 	"swarf/ingest/internal/reading"
 	"swarf/ingest/internal/units"
@@ -204,6 +206,9 @@ func (p *Parser) lookup(key []byte) *item {
 		keys = p.device.keys
 	}
 	it := keys[string(key)]
+	if it == nil && !utf8.Valid(key) {
+		return p.lookup(charset.AppendValid(nil, key))
+	}
 	if it == nil {
 		name, key, _ := bytes.Cut(key, []byte(":"))
 		if d := p.named[string(name)]; d != nil {
@@ -214,9 +219,9 @@ func (p *Parser) lookup(key []byte) *item {
 }
 
 // unknown passes over a key and its value. Nothing says how many fields that
-// has, so after one such key we may be lost among its fields.
-func (p *Parser) unknown(key []byte, l *fields, lost bool) {
-	if _, numeric := number.Parse(key); !lost || !numeric {
+// has, so it goes by what they look like.
+func (p *Parser) unknown(key []byte, l *fields) {
+	if _, numeric := number.Parse(key); !p.lost || !numeric {
 		p.noteUnknown(key)
 	}
 	ahead := *l

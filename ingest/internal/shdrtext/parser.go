@@ -10,10 +10,8 @@ import (
 	"fmt"
 	"log/slog"
 	"time"
-	"unicode/utf8"
 
 	"swarf/ingest"
-	"swarf/ingest/charset"
 	"swarf/ingest/internal/reading"
 	"swarf/ingest/internal/timestamp"
 	"swarf/ingest/internal/units"
@@ -54,19 +52,22 @@ type Parser struct {
 	assets        map[string]ingest.Asset // the latest, for updates to build on
 	ambiguity     error
 
-	log    *slog.Logger
-	warned map[[2]string]bool
-	lines  int // read since Begin
+	log           *slog.Logger
+	warned        map[[2]string]bool
+	warnedOfComma bool
+	lines         int // read since Begin
 
 	// These belong to the line being read.
 	frame    *ingest.Frame
+	rest     fields // not yet read
+	lost     bool   // the last key was unknown, so this may be one of its fields
 	time     int64
 	duration float64
 	badTime  []byte // a timestamp that still needs its invalid row
 	arrival  int64  // of the line that set time
 
-	set           reading.Set
-	utf8, scratch []byte
+	set     reading.Set
+	scratch []byte
 }
 
 // session is what an adapter's commands have set. It ends with the connection.
@@ -99,7 +100,7 @@ func New(o Options, sequence uint64, log *slog.Logger) (*Parser, error) {
 
 // Begin starts a connection or file, whose faults go to log with a line number.
 func (p *Parser) Begin(log *slog.Logger) {
-	p.log, p.lines = cmp.Or(log, slog.New(slog.DiscardHandler)), 0
+	p.log, p.lines, p.rest = cmp.Or(log, slog.New(slog.DiscardHandler)), 0, fields{done: true}
 }
 
 // Catalog returns the model of the frames so far.
@@ -114,12 +115,20 @@ func (p *Parser) Heartbeat() time.Duration { return p.heartbeat }
 // Ambiguity returns an error once a key could belong to several devices.
 func (p *Parser) Ambiguity() error { return p.ambiguity }
 
+// frameObservations bounds a frame, even where one line has millions of keys.
+const frameObservations = 4096
+
 // Parse adds the whole lines of b to f, and sets f.Catalog. It reports whether
-// it has read them all. If not, the model has changed and it needs an empty frame.
+// it has read them all. If not, it needs an empty frame to go on, because f is
+// full or the model has changed.
 func (p *Parser) Parse(f *ingest.Frame, b *Buffer) (all bool) {
 	p.frame = f
 	defer func() { f.Catalog = p.catalog }()
-	for p.edited == nil || len(f.Observations) == 0 {
+	for len(f.Observations) == 0 || p.edited == nil && len(f.Observations) < frameObservations {
+		if !p.rest.done {
+			p.nextKey()
+			continue
+		}
 		line, ok := b.next()
 		if !ok {
 			p.applyEdits()
@@ -181,10 +190,6 @@ func (p *Parser) line(line []byte) {
 	}
 	// A writer on Windows may begin each connection or file with a byte-order mark.
 	line = bytes.TrimPrefix(line, []byte("\ufeff"))
-	if !utf8.Valid(line) {
-		p.utf8 = charset.AppendValid(p.utf8[:0], line)
-		line = p.utf8
-	}
 	if p.block.open && p.continueBlock(line) {
 		return
 	}
@@ -193,7 +198,8 @@ func (p *Parser) line(line []byte) {
 	}
 }
 
-// statement reads a command or a line of data, with any multi-line value in place.
+// statement reads a command, or the timestamp of a line of data. Any multi-line
+// value is in its place.
 func (p *Parser) statement(line []byte) {
 	if line[0] == '*' {
 		p.command(trimLeft(line[1:]))
@@ -210,18 +216,21 @@ func (p *Parser) statement(line []byte) {
 		l = fields{rest: line}
 	}
 	p.release(p.time)
-	for lost := false; !l.done; {
-		key := l.next()
-		switch it := p.lookup(key); {
-		case it != nil:
-			p.observe(it, &l)
-			lost = false
-		case len(key) == 0:
-		case key[0] == '@' && p.assetCommand(key, &l):
-		default:
-			p.unknown(key, &l, lost)
-			lost = true
-		}
+	p.rest, p.lost = l, false
+}
+
+// nextKey reads one key of the line, and its fields.
+func (p *Parser) nextKey() {
+	key := p.rest.next()
+	switch it := p.lookup(key); {
+	case it != nil:
+		p.observe(it, &p.rest)
+		p.lost = false
+	case len(key) == 0:
+	case key[0] == '@' && p.assetCommand(key, &p.rest):
+	default:
+		p.unknown(key, &p.rest)
+		p.lost = true
 	}
 }
 

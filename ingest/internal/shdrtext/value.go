@@ -141,10 +141,11 @@ func (p *Parser) readValue(it *item, o *ingest.Observation, text []byte) {
 	switch {
 	case it.shape == vocabulary:
 		text = p.upper(text)
-	case it.IsSample() || it.Units != "":
+	case !it.IsSample() && it.Units != "":
 		text = p.withPoints(text)
 	}
 	reading.Value(p.frame, o, text)
+	p.warnOfComma(text)
 	c := p.conversionOf(it)
 	if c == units.Identity() || len(o.Values) == 0 {
 		return
@@ -209,10 +210,17 @@ func (p *Parser) withPoints(text []byte) []byte {
 		return text
 	}
 	p.frame.Note(reading.NoteDecimalComma, "")
-	if !p.warned[[2]string{reading.NoteDecimalComma}] {
-		p.warnOnce(reading.NoteDecimalComma, "", "reading commas in numbers as decimal commas", "text", excerpt(text))
-	}
+	p.warnOfComma(text)
 	return p.scratch
+}
+
+// warnOfComma logs the first decimal comma, just after it has been noted.
+func (p *Parser) warnOfComma(text []byte) {
+	recent := p.frame.Notes[max(0, len(p.frame.Notes)-4):]
+	if !p.warnedOfComma && slices.ContainsFunc(recent, func(n ingest.Note) bool { return n.Kind == reading.NoteDecimalComma }) {
+		p.warnedOfComma = true
+		p.log.Warn("reading commas in numbers as decimal commas", "line", p.lines, "text", excerpt(text))
+	}
 }
 
 func (p *Parser) conversionOf(it *item) units.Conversion {
