@@ -13,11 +13,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"time"
 
 	"swarf/bench/internal/baseline"
 	"swarf/bench/internal/report"
+	"swarf/bench/internal/trial"
 	"swarf/bench/internal/workload"
 )
 
@@ -99,6 +101,26 @@ func writeHTML(path string, r *report.Report) error {
 		return err
 	}
 	return errors.Join(r.WriteHTML(f), f.Close())
+}
+
+// Engine starts swarf inside the process, for FromMemory. It reads the agents,
+// given by name, through the transport, and lends each message of the samples
+// table to sink. Once ctx has ended, wait returns when all is flushed.
+type Engine func(ctx context.Context, agents map[string]string, codec string,
+	transport http.RoundTripper, sink func(source string, message []byte)) (wait func() error, err error)
+
+// FromMemory is the child process of the scenario scaling, which Run starts as
+// "swarf bench from-memory JOB". It prints what it measured.
+func FromMemory(ctx context.Context, job string, engine Engine, out io.Writer) error {
+	var j trial.MemoryJob
+	if err := json.Unmarshal([]byte(job), &j); err != nil {
+		return fmt.Errorf("the job: %w", err)
+	}
+	result, err := j.Run(ctx, trial.Engine(engine))
+	if err != nil {
+		return err
+	}
+	return json.NewEncoder(out).Encode(result)
 }
 
 // Baseline is the child process of a baseline, which Run starts as

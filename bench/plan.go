@@ -39,9 +39,8 @@ type entry struct {
 	measure           func(context.Context) (trial.Result, error)
 	results           []trial.Result
 
-	discards bool   // its output is counted, not audited
-	hidden   bool   // it gives no row
-	ours     *entry // swarf on the same workload, if this is a baseline
+	hidden bool   // it gives no row
+	ours   *entry // swarf on the same workload, if this is a baseline
 }
 
 // check is a figure of each repeat, and its target.

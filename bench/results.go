@@ -46,9 +46,7 @@ func (p *plan) report() *report.Report {
 
 func (e *entry) audited() (samples int64) {
 	for _, r := range e.results {
-		if !e.discards {
-			samples += r.Samples
-		}
+		samples += r.Samples
 	}
 	return samples
 }

@@ -31,6 +31,7 @@ func scenarios() []scenario {
 		{"recording", "recording", (*plan).recording},
 		{"digits", "all", (*plan).digits},
 		{"single", "all", (*plan).single},
+		{"scaling", "all", (*plan).scaling},
 		{"processes", "all", (*plan).processes},
 		{"latency", "all", (*plan).latency},
 		{"memory", "all", (*plan).memory},
@@ -129,6 +130,19 @@ func (p *plan) single() {
 	in := input{"single", func() *workload.Workload { return workload.Mill(0) }}
 	ours := p.trial("Single values", in, trial.Spec{Samples: p.samples(15)})
 	p.versus(ours, in, trial.Spec{Program: baseline.PlainJSON, Samples: p.samples(100)}, 8)
+}
+
+func (p *plan) scaling() {
+	for i, label := range []string{"One source from memory", "Two sources from memory"} {
+		job := trial.MemoryJob{Shape: p.shape(), Codec: p.Codec, Sources: i + 1, Samples: p.samples(1)}
+		with := func(procs int) *entry {
+			return p.add(label, fmt.Sprint("swarf, GOMAXPROCS ", procs), func(ctx context.Context) (trial.Result, error) {
+				return p.rig.FromMemory(ctx, job, procs)
+			})
+		}
+		one, two := with(1), with(2)
+		p.compare(report.Check{What: label + ": two cores over one, by the clock", AtLeast: 1.6}, two, one, perSecond)
+	}
 }
 
 func (p *plan) processes() {

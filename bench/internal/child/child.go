@@ -120,6 +120,13 @@ func (p *Process) Read() Reading {
 	return r
 }
 
+// Own returns what the present process has used until now.
+func Own() Reading {
+	r, _ := read(os.Getpid()) // a process may always look at itself
+	r.Time = time.Now()
+	return r
+}
+
 // Between returns the usage from the last reading before from to the first
 // after to, so it errs on the high side by an idle hundredth of a second or
 // two. Call Read just before from for an exact start.

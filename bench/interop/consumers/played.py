@@ -4,7 +4,13 @@ import time
 from collections.abc import Iterator
 
 import pyarrow as pa
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    Message,
+    TopicPartition,
+)
 
 SECOND = 10**9
 START = 1_767_607_200 * SECOND  # 2026-01-05T10:00:00Z
