@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -23,17 +24,21 @@ type address struct {
 	username, password string
 }
 
+var (
+	scheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+	// strayAt finds an "@" after the host and before any parameter's value. It
+	// means that a password has been taken for a port and a path.
+	strayAt = regexp.MustCompile(`^[^/]*//[^/?#]*[/?#][^=]*@`)
+)
+
 // parseAddress never quotes the URL in an error, as it may hold a password.
 func parseAddress(raw string) (address, error) {
-	if raw = strings.TrimSpace(raw); !strings.Contains(raw, "://") {
+	if raw = strings.TrimSpace(raw); !scheme.MatchString(raw) {
 		raw = "http://" + raw
 	}
 	u, err := url.Parse(raw)
-	_, rest, _ := strings.Cut(raw, "://")
-	end := strings.IndexAny(rest, "/?#")
-	inQuery := err == nil && u.Path != "" && !strings.Contains(strings.SplitN(rest, "?", 2)[0], "@") && u.Fragment == ""
 	switch {
-	case end >= 0 && strings.Contains(rest[end:], "@") && !inQuery, err != nil && strings.Contains(rest, "@"):
+	case strayAt.MatchString(raw) || err != nil && strings.Contains(raw, "@"):
 		return address{}, errors.New(`the agent's URL cannot be read: in a password or path, write "/" as %2F, "?" as %3F, "#" as %23, "%" as %25 and "@" as %40`)
 	case err != nil || u.Hostname() == "":
 		return address{}, errors.New("the agent's URL cannot be read: it should look like http://agent:5000")

@@ -23,6 +23,7 @@ const (
 	connectTimeout   = 5 * time.Second
 	answerTimeout    = 15 * time.Second // of silence, in answer to a single request
 	missedHeartbeats = 5
+	keptBuffer       = 16 << 20 // a buffer that one huge document grew is given up
 	streamInterval   = 100 * time.Millisecond
 	pollInterval     = 250 * time.Millisecond
 )
@@ -174,7 +175,9 @@ func (r *response) next() ([]byte, error) {
 	if r.length > document.MaxBytes {
 		return nil, document.ErrTooLarge
 	}
-	buffer.Reset()
+	if buffer.Reset(); buffer.Cap() > keptBuffer {
+		*buffer = bytes.Buffer{}
+	}
 	n, err := buffer.ReadFrom(io.LimitReader(r.body, document.MaxBytes+1))
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):

@@ -124,6 +124,9 @@ func (d *Decoder) rescan(doc []byte, inferred []guess) error {
 
 func (d *Decoder) enterDevice(name, uuid []byte) {
 	name, uuid = markup.Trim(name), markup.Trim(uuid)
+	if len(name) > markup.MaxShort || len(uuid) > markup.MaxShort {
+		name, uuid = []byte(markup.Short(name)), []byte(markup.Short(uuid))
+	}
 	d.stream = stream{device: d.index.device(name, uuid), deviceName: name, deviceUUID: uuid}
 	d.last = nil
 }
@@ -189,8 +192,8 @@ func (d *Decoder) item(id, element []byte, attrs []markup.Attr) *ingest.Item {
 	if id = markup.Trim(id); len(id) == 0 {
 		id = attr(attrs, "name")
 	}
-	if len(id) == 0 {
-		d.frame.Note(NoteNoItem, reading.Label(element))
+	if len(id) == 0 || len(id) > markup.MaxShort {
+		d.frame.Note(NoteNoItem, markup.Short(element))
 		return nil
 	}
 	it := d.stream.device.item(id)
@@ -241,9 +244,8 @@ func (d *Decoder) describe(o *ingest.Observation, attrs []markup.Attr) {
 	}
 }
 
-// setText gives an observation the text of its element.
+// setText gives an observation the trimmed text of its element.
 func (d *Decoder) setText(o *ingest.Observation, element, text []byte) {
-	text = markup.Trim(text)
 	switch it := o.Item; {
 	case it.Category == ingest.Condition:
 		d.setCondition(o, markup.Local(element), text)

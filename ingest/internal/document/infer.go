@@ -45,7 +45,7 @@ func (g *guesses) add(in *stream, id, element []byte, attrs []markup.Attr) {
 		it = inferItem(in.category, string(id), element, attrs)
 	}
 	g.list = append(g.list, guess{it, device, string(in.deviceUUID), ingest.Component{
-		Type: string(in.componentType), ID: string(in.componentID), Name: string(in.componentName),
+		Type: markup.Short(in.componentType), ID: markup.Short(in.componentID), Name: markup.Short(in.componentName),
 	}})
 }
 
@@ -58,14 +58,14 @@ func (g *guesses) take() []guess {
 func inferItem(category ingest.Category, id string, element []byte, attrs []markup.Attr) *ingest.Item {
 	it := &ingest.Item{
 		ID:            id,
-		Name:          string(attr(attrs, "name")),
+		Name:          markup.Short(attr(attrs, "name")),
 		Category:      category,
-		SubType:       string(attr(attrs, "subType")),
-		Statistic:     string(attr(attrs, "statistic")),
-		CompositionID: string(attr(attrs, "compositionId")),
+		SubType:       markup.Short(attr(attrs, "subType")),
+		Statistic:     markup.Short(attr(attrs, "statistic")),
+		CompositionID: markup.Short(attr(attrs, "compositionId")),
 	}
 	if category == ingest.Condition {
-		it.Type = string(attr(attrs, "type"))
+		it.Type = markup.Short(attr(attrs, "type"))
 		return it
 	}
 	for _, r := range [...]struct {
@@ -77,7 +77,7 @@ func inferItem(category ingest.Category, id string, element []byte, attrs []mark
 			break
 		}
 	}
-	it.Type = typeOf(string(element))
+	it.Type = typeOf(markup.Short(element))
 	it.Discrete = it.Representation == ingest.Discrete
 	it.ThreeSpace = isThreeSpace(it.Type)
 	return it

@@ -186,7 +186,7 @@ func (d *Decoder) setJSON(o *ingest.Observation, name []byte, v *jsonValue) {
 		}
 		s.Seek(end)
 	case v.opener == '"':
-		d.setText(o, name, v.text)
+		d.setText(o, name, markup.Trim(v.text))
 	case v.opener == 'n' && v.text == nil && o.Item.Category != ingest.Condition:
 		o.Unavailable = true
 	default:
@@ -235,7 +235,7 @@ func (d *Decoder) jsonWords(v *jsonValue) []byte {
 			add(markup.Trim(word))
 		}
 	}
-	return d.words
+	return markup.Trim(d.words)
 }
 
 func (d *Decoder) jsonEntry(key []byte) {

@@ -57,6 +57,7 @@ func (d *Decoder) xmlObservation() {
 		return
 	}
 	text, child := s.Content()
+	text = markup.Trim(text)
 	entries := false
 	for child {
 		if string(markup.Local(s.Name)) == "Entry" && o.Item.Category != ingest.Condition {
@@ -66,8 +67,8 @@ func (d *Decoder) xmlObservation() {
 			s.Skip() // a vendor's extension
 		}
 		var more []byte
-		if more, child = s.Content(); len(markup.Trim(text)) == 0 {
-			text = more
+		if more, child = s.Content(); len(text) == 0 {
+			text = markup.Trim(more)
 		}
 	}
 	if entries {

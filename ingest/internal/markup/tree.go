@@ -9,6 +9,20 @@ import (
 // largest model.
 const maxNodes = 2_000_000
 
+// MaxShort is the length in bytes at which a tree's names and texts are cut, so
+// that a model's texts always fit the rows that repeat them.
+const MaxShort = 4 << 10
+
+// Short returns text trimmed, and cut at MaxShort between characters.
+func Short(text []byte) string {
+	if len(text) > MaxShort {
+		if text = Trim(text); len(text) > MaxShort {
+			return strings.ToValidUTF8(string(text[:MaxShort]), "")
+		}
+	}
+	return string(Trim(text))
+}
+
 // Node is an XML element, or a JSON object read as the element it stands for.
 type Node struct {
 	Name     string // without a prefix
@@ -100,16 +114,16 @@ func (b *builder) node(c *cursor, name string) *Node {
 }
 
 func (b *builder) element(s *XML) *Node {
-	n := b.node(&s.cursor, string(Local(s.Name)))
+	n := b.node(&s.cursor, Short(Local(s.Name)))
 	n.attrs = make([]field, len(s.Attrs))
 	for i, a := range s.Attrs {
-		n.attrs[i] = field{string(a.Name), string(Trim(a.Value))}
+		n.attrs[i] = field{string(a.Name), Short(a.Value)}
 	}
 	var all []byte
 	for {
 		text, child := s.Content()
 		if all = append(all, text...); !child {
-			n.Text = string(Trim(all))
+			n.Text = Short(all)
 			return n
 		}
 		n.Children = append(n.Children, b.element(s))
@@ -120,21 +134,21 @@ func (b *builder) element(s *XML) *Node {
 func (b *builder) object(s *JSON, name string) *Node {
 	n := b.node(&s.cursor, name)
 	if s.Peek() != '{' {
-		n.Text = string(Trim(s.Scalar()))
+		n.Text = Short(s.Scalar())
 		return n
 	}
 	s.Enter('{')
 	for key, ok := s.Key(); ok; key, ok = s.Key() {
-		name := string(Local(key))
+		name := Short(Local(key))
 		switch c := s.Peek(); {
 		case c == '[':
 			n.Children = append(n.Children, b.array(s, name)...)
 		case c == '{' || isElementName(name):
 			n.Children = append(n.Children, b.object(s, name))
 		case name == "value":
-			n.Text = string(Trim(s.Scalar()))
+			n.Text = Short(s.Scalar())
 		default:
-			n.attrs = append(n.attrs, field{string(key), string(Trim(s.Scalar()))})
+			n.attrs = append(n.attrs, field{string(key), Short(s.Scalar())})
 		}
 	}
 	return n
