@@ -1,10 +1,6 @@
 package markup
 
-import (
-	"bytes"
-	"encoding/binary"
-	"math/bits"
-)
+import "bytes"
 
 // XML scans a document element by element. The slices that it gives last until
 // the next Reset.
@@ -149,7 +145,7 @@ func (s *XML) tag() bool {
 	}
 	s.Name, s.Attrs = doc[start:i], s.Attrs[:0]
 	s.open = append(s.open, s.Name)
-	for i = skipSpace(doc, s.usualAttributes(i)); i < len(doc) && inName[doc[i]]; {
+	for i = skipSpace(doc, i); i < len(doc) && inName[doc[i]]; {
 		i = skipSpace(doc, s.attribute(i))
 	}
 	switch {
@@ -162,32 +158,6 @@ func (s *XML) tag() bool {
 		return false
 	}
 	return true
-}
-
-// usualAttributes is the fast way through attributes as agents write them: one
-// space, name="value", and nothing to resolve. It returns where they end.
-func (s *XML) usualAttributes(i int) int {
-	const ones = 0x0101010101010101
-	doc, attrs := s.doc[:min(s.amp.next, s.carriage.next)], s.Attrs
-	for i < len(doc) && doc[i] == ' ' {
-		end := nameEnd(doc, i+1)
-		if end == i+1 || end+2 > len(doc) || string(doc[end:end+2]) != `="` {
-			break
-		}
-		quote, hits := end+2, uint64(0)
-		for ; hits == 0 && quote+8 <= len(doc); quote += 8 {
-			word := binary.LittleEndian.Uint64(doc[quote:]) ^ '"'*ones
-			hits = (word - ones) &^ word & (0x80 * ones)
-		}
-		if hits == 0 {
-			break
-		}
-		quote += bits.TrailingZeros64(hits)/8 - 8
-		attrs = append(attrs, Attr{doc[i+1 : end], doc[end+2 : quote]})
-		i = quote + 1
-	}
-	s.Attrs = attrs
-	return i
 }
 
 // attribute reads the attribute at start and returns where it ends.
