@@ -62,6 +62,9 @@ func (c *cluster) checkBrokers(ctx context.Context) (findings []Finding) {
 	for _, id := range slices.Sorted(maps.Keys(c.brokers)) {
 		addr := c.brokers[id]
 		f := Finding{Subject: "broker " + addr, Detail: fmt.Sprintf("node %d of cluster %s, %s", id, c.id, security)}
+		if c.config.exposesPassword() {
+			f.Advice = exposedPassword
+		}
 		if err := c.use(ctx, addr, func(*wire.Conn) error { return nil }); err != nil {
 			if f = failed(err); !isPermanent(err) {
 				f.Advice = "the cluster gives out this address: check that the broker's advertised.listeners can be reached from here"

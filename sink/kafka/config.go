@@ -84,6 +84,13 @@ func (c Config) Validate() error {
 	return err
 }
 
+// exposesPassword reports whether the password would cross the network as it is.
+func (c Config) exposesPassword() bool {
+	return c.TLS == nil && c.SASL != nil && strings.EqualFold(c.SASL.Mechanism, "PLAIN")
+}
+
+const exposedPassword = "set kafka.tls: without it, SASL PLAIN shows the password to the network"
+
 // Topic returns the name of a table's topic.
 func (c Config) Topic(table string) string {
 	return cmp.Or(c.TopicPrefix, defaultPrefix) + "." + table

@@ -67,6 +67,9 @@ func NewProducer(config Config, from *spool.Spool, log *slog.Logger) (*Producer,
 		return nil, err
 	}
 	log = cmp.Or(log, slog.New(slog.DiscardHandler))
+	if config.exposesPassword() {
+		log.Warn(exposedPassword)
+	}
 	return &Producer{
 		config: config, spool: from, reader: from.Reader(), log: log,
 		cluster: newCluster(config), health: health{log: log},

@@ -139,15 +139,15 @@ func TestWithoutTheRightToCreate(t *testing.T) {
 		kfake.User("PLAIN", "swarf", password, allow("swarf.", kmsg.ACLOperationRead), allow("swarf.samples", kmsg.ACLOperationWrite)),
 	}})
 	r.config.SASL = signIn(t, "plain", password)
-	expect(t, report(t, r.config), "ok topic swarf.samples", "FAILED topic swarf.events", "FAILED cannot create swarf.gaps")
+	expect(t, report(t, r.config), "ok topic swarf.samples", "FAILED topic swarf.events", "FAILED cannot create swarf.gaps", "shows the password")
 	r.start()
 	r.awaitProblem("cannot create", "swarf.windows", "swarf.gaps", "Create, Write and Describe")
 	for range 3 { // what has a topic still flows, and the problem stands
 		r.commit("samples", "mill", 1, 100)
 		r.audit()
 	}
-	if log := r.log.String(); !r.producer.Status().Permanent || strings.Count(log, "\n") != 1 {
-		t.Errorf("want one line in the log, and a permanent problem in %+v", r.producer.Status())
+	if log := r.log.String(); !r.producer.Status().Permanent || strings.Count(log, "level=ERROR") != 1 || strings.Contains(log, "again") {
+		t.Errorf("want one error in the log, and a permanent problem in %+v", r.producer.Status())
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"swarf/sink"
@@ -151,7 +152,7 @@ func (s *Spool) nextLabel(src *source, c *Commit) label {
 
 // write puts a commit and its mark at the log's end and returns their size.
 func (s *Spool) write(c *Commit, l label, previous []byte, now int64) (int64, error) {
-	b := append(s.scratch[:0], make([]byte, headerSize)...)
+	b := slices.Grow(s.scratch[:0], headerSize)[:headerSize]
 	b = appendCommit(b, c, l, previous, now)
 	length, sum := len(b)-headerSize, checksum(0, b[headerSize:])
 	for _, m := range c.Messages {

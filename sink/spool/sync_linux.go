@@ -15,7 +15,7 @@ func syncData(file *os.File) error {
 	}
 	var failed error = unix.EINTR
 	err = raw.Control(func(fd uintptr) {
-		for failed == unix.EINTR { //nolint:errorlint // a bare errno
+		for failed == unix.EINTR {
 			failed = unix.Fdatasync(int(fd))
 		}
 	})

@@ -4,22 +4,19 @@
 package kafka_test
 
 import (
-	"context"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"swarf/bench/fixture"
 	"swarf/bench/interop/internal/cluster"
-	"swarf/sink"
 	"swarf/sink/kafka"
-	"swarf/sink/spool"
 )
 
 // TestOneBroker puts the producer to the real broker's own answers: its TLS,
@@ -36,6 +33,32 @@ func TestOneBroker(t *testing.T) {
 		"recreated topic": testRecreatedTopic, "forgotten producer": testForgottenProducer, "quota": testQuota,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, c) })
+	}
+}
+
+// TestResendToARestartedBroker sends three batches again, of which the broker
+// remembers only the last, as when one power cut has hit both machines.
+func TestResendToARestartedBroker(t *testing.T) {
+	c := cluster.Start(t, cluster.Options{})
+	dir, crashed := t.TempDir(), t.TempDir()
+	before := openSender(t, plain(c, "swarf"), dir)
+	before.send(3, 600_000)
+	must(t, before.spool.Sync(t.Context()))
+	crash := sync.OnceValue(func() error { return os.CopyFS(crashed, os.DirFS(dir)) })
+	before.producer.OnAcknowledge = func(time.Duration) { _ = crash() } // checked below
+	before.start()
+	before.drain()
+	must(t, crash())
+	c.Stop(0)
+	c.Revive()
+
+	after := openSender(t, before.config, crashed)
+	after.sent, after.want = before.sent, before.want
+	after.start()
+	after.send(1, 100)
+	after.audit(after.config)
+	if got := after.producer.Status().Messages; got != 4 {
+		t.Errorf("%d messages were acknowledged, want the three resent and the new one", got)
 	}
 }
 
@@ -203,66 +226,3 @@ func firstFailure(t *testing.T, config kafka.Config) string {
 	return ""
 }
 
-// sender is a spool with its producer, and the numbers that it has sent.
-type sender struct {
-	t        *testing.T
-	config   kafka.Config
-	spool    *spool.Spool
-	producer *kafka.Producer
-	sent     int
-	want     []string
-}
-
-func startSender(t *testing.T, config kafka.Config) *sender {
-	log := slog.New(slog.NewTextHandler(t.Output(), nil))
-	s := &sender{t: t, config: config}
-	var err error
-	s.spool, err = spool.Open(t.TempDir(), spool.Options{Log: log})
-	must(t, err)
-	s.producer, err = kafka.NewProducer(config, s.spool, log)
-	must(t, err)
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error)
-	go func() { done <- s.producer.Run(ctx) }()
-	t.Cleanup(func() {
-		cancel()
-		must(t, <-done)
-		must(t, s.spool.Close())
-	})
-	return s
-}
-
-func (s *sender) send(count, size int) {
-	for range count {
-		s.sent++
-		s.want = append(s.want, fmt.Sprint(s.sent))
-		value := []byte(fmt.Sprint(s.sent) + strings.Repeat(" ", size))
-		_, err := s.spool.Commit(s.t.Context(), &spool.Commit{Source: "mill", Messages: []sink.Message{{Table: "samples", Key: "mill", Value: value}}})
-		must(s.t, err)
-	}
-}
-
-func (s *sender) drain() {
-	fixture.Eventually(s.t, "the spool is empty", func() bool { return s.spool.Stats().Unsent == 0 })
-}
-
-func (s *sender) audit(reader kafka.Config) {
-	s.t.Helper()
-	s.drain()
-	var got []string
-	must(s.t, kafka.Consume(s.t.Context(), reader, "samples", kafka.ConsumeOptions{FromStart: true, ToEnd: true}, func(m kafka.Received) error {
-		got = append(got, strings.TrimSpace(string(m.Value)))
-		return nil
-	}))
-	if !slices.Equal(got, s.want) {
-		s.t.Errorf("Kafka holds %v, want %v", got, s.want)
-	}
-}
-
-func (s *sender) awaitRefusal(words ...string) {
-	s.t.Helper()
-	fixture.Eventually(s.t, fmt.Sprintf("the producer is refused with %q", words), func() bool {
-		status := s.producer.Status()
-		return status.Permanent && !slices.ContainsFunc(words, func(w string) bool { return !strings.Contains(status.Problem.Error(), w) })
-	})
-}
