@@ -9,7 +9,6 @@ type Node struct {
 	ID string
 
 	Name        string // the browse name
-	Namespace   string // the URI of the browse name's namespace
 	Description string
 	Class       NodeClass
 
@@ -17,6 +16,7 @@ type Node struct {
 	// or 0 while that is unknown.
 	Type     uint8
 	Array    bool
+	Length   int // of an array, when it was found
 	Property bool
 	Writable bool
 

@@ -114,7 +114,7 @@ func choose(offered []*ua.EndpointDescription, cfg *Config, loopback bool) (*end
 	case !usable:
 		return nil, errors.New("the server offers no opc.tcp endpoint with a security policy that swarf knows")
 	case best == nil && cfg.tokenType() == ua.UserTokenTypeAnonymous:
-		return nil, errors.New("the server takes no anonymous login: give the source `user` and `password`, or `user_certificate` and `user_key`")
+		return nil, errors.New("the server takes no anonymous login: give the source `username` and `password`, or `user_certificate` and `user_key`")
 	case best == nil:
 		return nil, fmt.Errorf("the server takes no login by %s", strings.TrimPrefix(cfg.tokenType().String(), "UserTokenType"))
 	case loopback:

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/gopcua/opcua/id"
@@ -133,10 +134,28 @@ func (c *Conn) BinaryEncoding(ctx context.Context, dataType *ua.NodeID) (*ua.Nod
 	}
 	for _, r := range results[0].References {
 		if r.BrowseName.Name == "Default Binary" {
-			return ua.NewNodeIDFromExpandedNodeID(r.NodeID), nil
+			return c.Local(r.NodeID), nil
 		}
 	}
 	return nil, nil
+}
+
+// Local returns the id of a node of this server, or nil for one of another.
+func (c *Conn) Local(e *ua.ExpandedNodeID) *ua.NodeID {
+	n := ua.NewNodeIDFromExpandedNodeID(e)
+	switch i := slices.Index(c.Server.Namespaces, e.NamespaceURI); {
+	case e.ServerIndex != 0:
+		return nil
+	case e.NamespaceURI == "":
+		return n
+	case i < 0:
+		return nil
+	case n.Type() <= ua.NodeIDTypeNumeric:
+		return ua.NewNumericNodeID(uint16(i), n.IntID())
+	default:
+		_ = n.SetNamespace(uint16(i)) // fails for the short numeric forms only
+		return n
+	}
 }
 
 func describe(node *ua.NodeID, reference uint32) *ua.BrowseDescription {

@@ -1,0 +1,109 @@
+package isel
+
+import (
+	"cmp"
+	"crypto/rsa"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net/url"
+	"time"
+
+	"swarf/ingest/isel/internal/client"
+)
+
+// Config describes one machine. Only Name and URL are required.
+type Config struct {
+	Name string // of the source, and so of its device
+	URL  string // opc.tcp://host:port
+
+	// Interval is the sampling interval of axes, spindles and I/O, 10 ms by
+	// default. SlowInterval is that of the rest: 100 ms, or Interval if longer.
+	Interval, SlowInterval time.Duration
+
+	// Include turns on what is off by default, and Exclude turns anything off.
+	// A pattern is a glob over an item's id, name or type, or over the id of an
+	// array or object above it. In the maps, the longest pattern that matches wins.
+	Include, Exclude []string
+	Deadband         map[string]float64
+	Units            map[string]string
+
+	Security Security
+	Log      *slog.Logger
+}
+
+// Security says how swarf and the machine know each other.
+type Security struct {
+	// None asks for an endpoint without security. Otherwise the strongest is
+	// used, and None only on loopback.
+	None bool
+
+	// Our application certificate, in DER, and its key. CertificateFile is
+	// named to the user when the machine refuses it.
+	Certificate     []byte
+	Key             *rsa.PrivateKey
+	CertificateFile string
+
+	// CheckServer returns why the machine's certificate is not to be trusted,
+	// and what to do about that. Without it, no secure endpoint is used.
+	CheckServer func(certificate []byte, applicationURI string) error
+
+	// The login is by name, by certificate (DER), or else anonymous.
+	User, Password  string
+	UserCertificate []byte
+	UserKey         *rsa.PrivateKey
+}
+
+const (
+	defaultInterval     = 10 * time.Millisecond
+	defaultSlowInterval = 100 * time.Millisecond
+	longestInterval     = time.Hour
+)
+
+// complete checks the configuration and fills in its defaults.
+func (c *Config) complete() error {
+	c.Interval = cmp.Or(c.Interval, defaultInterval)
+	c.SlowInterval = cmp.Or(c.SlowInterval, max(defaultSlowInterval, c.Interval))
+	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
+	s := &c.Security
+	switch {
+	case c.Name == "":
+		return errors.New("the source has no name")
+	case c.Interval < time.Millisecond || c.Interval > longestInterval:
+		return fmt.Errorf("interval is %v, and must be between 1ms and 1h", c.Interval)
+	case c.SlowInterval < time.Millisecond || c.SlowInterval > longestInterval:
+		return fmt.Errorf("slow_interval is %v, and must be between 1ms and 1h", c.SlowInterval)
+	case s.Password != "" && s.User == "":
+		return errors.New("password is given without username")
+	case (s.UserCertificate == nil) != (s.UserKey == nil):
+		return errors.New("user_certificate and user_key go together")
+	case s.User != "" && s.UserCertificate != nil:
+		return errors.New("give either username or user_certificate, not both")
+	}
+	for pattern, width := range c.Deadband {
+		if !(width >= 0) || math.IsInf(width, 0) {
+			return fmt.Errorf("the deadband of %q is %v, and must be a finite number, 0 or more", pattern, width)
+		}
+	}
+	return nil
+}
+
+func (c *Config) client() (*client.Config, error) {
+	u, err := url.Parse(c.URL)
+	switch {
+	case err != nil:
+		// The URL is not repeated: it might hold a password.
+		return nil, errors.New("the address is no URL; write opc.tcp://host:4840")
+	case u.User != nil:
+		return nil, errors.New("the address holds a login; give the source `username` and `password` instead")
+	case u.Scheme != "opc.tcp" || u.Hostname() == "":
+		return nil, fmt.Errorf("%q is no OPC UA address; write opc.tcp://host:4840", c.URL)
+	}
+	s := &c.Security
+	return &client.Config{
+		URL: u, PreferNone: s.None,
+		Certificate: s.Certificate, Key: s.Key, CertificateFile: s.CertificateFile, CheckServer: s.CheckServer,
+		User: s.User, Password: s.Password, UserCertificate: s.UserCertificate, UserKey: s.UserKey,
+	}, nil
+}

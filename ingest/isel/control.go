@@ -1,0 +1,41 @@
+package isel
+
+import (
+	"context"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest/isel/internal/client"
+)
+
+// Control reaches the machine over one connection and never over a later one,
+// so a node's id cannot have come to mean another node. It takes the ids of
+// ingest.Node, and is safe for concurrent use. It guards nothing.
+type Control struct {
+	conn *client.Conn
+	tree *tree
+}
+
+// Control returns the present connection, or nil while there is none.
+func (s *Source) Control() *Control { return s.control.Load() }
+
+// Read reads a variable from the machine. A failure is a bad status.
+func (c *Control) Read(ctx context.Context, id string) *ua.DataValue {
+	n := c.tree.byID[id]
+	if n == nil {
+		return badValue(ua.StatusBadNodeIDUnknown)
+	}
+	return c.read(ctx, n.remote)
+}
+
+func (c *Control) read(ctx context.Context, remote *ua.NodeID) *ua.DataValue {
+	values, err := c.conn.Read(ctx, []*ua.ReadValueID{client.Attribute(remote, ua.AttributeIDValue)})
+	if err != nil {
+		return badValue(ua.StatusBadNotConnected)
+	}
+	return values[0]
+}
+
+func badValue(status ua.StatusCode) *ua.DataValue {
+	return &ua.DataValue{Status: status, Value: &ua.Variant{}}
+}

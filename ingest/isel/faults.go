@@ -1,0 +1,155 @@
+package isel
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"swarf/ingest"
+)
+
+// alarm is an active warning or fault. One without a level is information,
+// which holds its place among the errors and gives no condition.
+type alarm struct {
+	code, text, qualifier string
+	level                 ingest.Level
+}
+
+// faultBit is a bit of a status word that means trouble. Most have a Boolean
+// variable too, and either is enough.
+type faultBit struct {
+	word string
+	mask uint32
+	flag string
+	alarm
+}
+
+func fault(code, text string) alarm   { return alarm{code: code, text: text, level: ingest.Fault} }
+func warning(code, text string) alarm { return alarm{code: code, text: text, level: ingest.Warning} }
+
+// motionFaults are those of CncMctlStatus.
+func motionFaults() []faultBit {
+	bits := []faultBit{
+		{"dwCommon", 1 << 16, "fNeedReferenceRun", warning("ReferenceRunRequired", "The axes need a reference run")},
+		{"dwCommon", 1 << 17, "fBreakError", fault("Break", "Motion was broken off, and the control needs a reset")},
+		{"dwCommon", 1 << 18, "fHWLSActive", fault("HardwareLimit", "A hardware limit switch is active")},
+		{"dwCommon", 1 << 19, "fSWLSActive", fault("SoftwareLimit", "A software limit switch is active")},
+		{"dwCommon", 1 << 20, "fHWLSDuringMotion", fault("LimitDuringMotion", "An axis ran into a hardware limit switch")},
+		{"dwCommon", 1 << 21, "fPosLagError", fault("PositionLag", "An axis lagged too far behind its position")},
+		{"dwCommon", 1 << 22, "", fault("PathData", "The path data could not be loaded")},
+		{"dwCommon", 1 << 23, "", fault("KeySwitch", "The key switch reports an error")},
+		{"dwCommon", 1 << 24, "", fault("KeySwitchDuringMotion", "The key switch was turned during motion")},
+		{"dwCommon", powerOffBit, "fPowerFail", fault("PowerOff", "The power supply is off")},
+		{"dwCommon", 1 << 26, "fSCFail", fault("BlockedBySafety", "The safety module blocks motion")},
+		{"dwCommon", 1 << 27, "fHardwareFail", fault("Hardware", "The motion control reports a hardware error")},
+		{"dwCommon", 1 << 28, "fCommunicationFail", fault("Communication", "The PC cannot communicate with the motion control")},
+		{"dwExtended", 1 << 5, "fCtrlSpecError", fault("ControlSpecific", "The motion control reports an error of its own")},
+		{"dwExtended", 1 << 6, "", fault("DynamicPowerFail", "The power supply failed for a moment")},
+	}
+	for _, limit := range []struct{ word, code, text, qualifier string }{
+		{"dwHWLSNeg", "HardwareLimitNegative", "negative hardware", "LOW"},
+		{"dwHWLSPos", "HardwareLimitPositive", "positive hardware", "HIGH"},
+		{"dwSWLSNeg", "SoftwareLimitNegative", "negative software", "LOW"},
+		{"dwSWLSPos", "SoftwareLimitPositive", "positive software", "HIGH"},
+	} {
+		for i, axis := range "XYZABCUVW" {
+			a := fault(fmt.Sprintf("%s.%c", limit.code, axis), fmt.Sprintf("Axis %c is on its %s limit switch", axis, limit.text))
+			a.qualifier = limit.qualifier
+			bits = append(bits, faultBit{word: limit.word, mask: 1 << i, alarm: a})
+		}
+	}
+	return bits
+}
+
+const powerOffBit = 1 << 25
+
+// safetyFaults are those of CncSecCStatus. An open cover is no fault.
+func safetyFaults() []faultBit {
+	return []faultBit{
+		{"dwCommon", 1 << 0, "fEmergencySwitch", fault("EmergencyStop", "The emergency stop is pressed")},
+		{"dwCommon", 1 << 5, "fLimitSwitch", fault("LimitSwitch", "The safety module sees an active limit switch")},
+		{"dwCommon", 1 << 16, "fPowerFail", fault("Power", "The safety module reports a power failure")},
+		{"dwCommon", 1 << 17, "", fault("Communication", "The PC cannot communicate with the safety module")},
+		{"dwCommon", 1 << 18, "fHardwareFail", fault("Hardware", "The safety module failed its hardware check")},
+		{"dwCommon", 1 << 19, "fControlFail", fault("SelfTest", "The safety module failed its self test")},
+	}
+}
+
+// statusRule follows a status block.
+func statusRule(object string, bits []faultBit) *condition {
+	c := &condition{object: object, settled: func(*condition) bool { return true }}
+	for _, b := range bits {
+		c.names = append(c.names, b.word, b.flag)
+	}
+	c.rule = func(c *condition) []alarm {
+		var active []alarm
+		for _, b := range bits {
+			if uint32(c.input(b.word).number)&b.mask != 0 || c.input(b.flag).number != 0 {
+				active = append(active, b.alarm)
+			}
+		}
+		// Where the axis is known, the bit for "some axis" says nothing more.
+		hardware := c.input("dwHWLSNeg").number+c.input("dwHWLSPos").number != 0
+		software := c.input("dwSWLSNeg").number+c.input("dwSWLSPos").number != 0
+		return slices.DeleteFunc(active, func(a alarm) bool {
+			return a.code == "HardwareLimit" && hardware || a.code == "SoftwareLimit" && software
+		})
+	}
+	return c
+}
+
+// The values of MachineErrorTypeEnumeration.
+const (
+	typeInformation = 1
+	typeWarning     = 2
+	typeError       = 3
+)
+
+// maxErrors bounds the errors that count as active at once.
+const maxErrors = 64
+
+// errorRule follows ErrorStatus, which shows the last error and counts all.
+func errorRule() *condition {
+	return &condition{
+		object: "ErrorStatus",
+		names:  []string{"ErrorActive", "ErrorCode", "ErrorMessage", "ErrorType", "NumberOfErrors"},
+		rule:   activeErrors,
+		// The variables are sampled one by one, so a new error may come in parts.
+		settled: func(c *condition) bool {
+			if !errorShown(c) {
+				return len(c.active) > 0
+			}
+			return c.changed("ErrorCode") && c.changed("ErrorMessage") && c.changed("NumberOfErrors")
+		},
+	}
+}
+
+func errorShown(c *condition) bool {
+	kind := c.input("ErrorType").number
+	if active := c.input("ErrorActive"); active.state == good {
+		return active.number != 0 || kind == typeWarning && c.input("NumberOfErrors").number > 0
+	}
+	return kind == typeWarning || kind == typeError
+}
+
+// activeErrors keeps earlier errors for as long as NumberOfErrors counts them.
+func activeErrors(c *condition) []alarm {
+	if !errorShown(c) {
+		return nil
+	}
+	code := strconv.FormatFloat(c.input("ErrorCode").number, 'f', -1, 64)
+	last := fault(code, cmp.Or(c.input("ErrorMessage").text, "Error "+code))
+	switch c.input("ErrorType").number {
+	case typeInformation:
+		last.level = ""
+	case typeWarning:
+		last.level = ingest.Warning
+	}
+	earlier := slices.DeleteFunc(slices.Clone(c.active), func(a alarm) bool { return a.code == code })
+	keep := 0
+	if n := c.input("NumberOfErrors").number; n > 1 {
+		keep = min(len(earlier), int(min(n, maxErrors))-1)
+	}
+	return append(earlier[:keep], last)
+}

@@ -1,0 +1,208 @@
+package isel
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest/isel/internal/client"
+)
+
+const (
+	publishInterval = 100 * time.Millisecond
+	// queueSpan is how long a cut the server's queues are asked to cover.
+	queueSpan = client.SessionTimeout
+	maxQueue  = 10_000
+	// checkInterval is how often the machine is asked for tools that came or went.
+	checkInterval = 2 * time.Second
+)
+
+// subscription is a subscription with its monitored variables.
+type subscription struct {
+	*client.Subscription
+	byHandle []*variable // nil where a handle is no longer in use
+
+	// blind is set where some queue holds one value, and so never flags an overflow.
+	blind    bool
+	revised  map[string]bool // what has been reported
+	nextLook time.Time
+	unstable bool // the last discovery found a change, perhaps half done
+}
+
+// subscribe starts afresh: it browses the machine and monitors what it finds.
+func (r *reader) subscribe(ctx context.Context) error {
+	t, err := discover(ctx, r.conn)
+	if err != nil {
+		return err
+	}
+	created, err := r.conn.Subscribe(ctx, publishInterval)
+	if err != nil {
+		return err
+	}
+	for _, v := range r.variables {
+		v.handle, v.vanished = 0, false
+	}
+	r.triggers.forget()
+	r.current = nil
+	s := &subscription{
+		Subscription: created, byHandle: []*variable{nil}, revised: map[string]bool{},
+		nextLook: time.Now().Add(checkInterval),
+	}
+	if err := r.monitor(ctx, s, t, true); err != nil {
+		return err
+	}
+	r.subscription = s
+	for _, pattern := range r.unusedPatterns() {
+		r.log.Warn("a pattern names nothing that the machine has", "pattern", pattern)
+	}
+	return nil
+}
+
+// lookAgain follows tools and other nodes that come and go.
+func (r *reader) lookAgain(ctx context.Context) error {
+	s := r.subscription
+	s.nextLook = time.Now().Add(checkInterval)
+	outdated := s.unstable
+	for _, v := range r.variables {
+		outdated = outdated || v.vanished
+	}
+	if !outdated {
+		var err error
+		if outdated, err = r.tree.outdated(ctx, r.conn); err != nil || !outdated {
+			return err
+		}
+	}
+	t, err := discover(ctx, r.conn)
+	if err != nil {
+		return err
+	}
+	s.unstable = !reflect.DeepEqual(t.root.Node, r.tree.root.Node)
+	if err := r.monitor(ctx, s, t, s.unstable); err != nil {
+		// Which monitored items the server now has is unknown.
+		return fmt.Errorf("%w: %w", client.ErrSubscriptionLost, err)
+	}
+	return nil
+}
+
+// monitor makes the subscription follow a tree.
+func (r *reader) monitor(ctx context.Context, s *subscription, t *tree, changed bool) error {
+	stale, grown := r.adopt(t)
+	if changed || grown || len(stale) > 0 {
+		if err := r.makeCatalog(); err != nil {
+			return err
+		}
+		r.resend = true
+		for _, n := range t.skipped {
+			r.badNode(n.id, n.cause)
+		}
+	}
+	var missing []*variable
+	for _, v := range r.variables {
+		if v.vanished {
+			stale = append(stale, v)
+		}
+		if v.wanted && (v.handle == 0 || v.vanished) {
+			missing = append(missing, v)
+		}
+	}
+	var ids []uint32
+	for _, v := range stale {
+		if v.handle != 0 {
+			ids, s.byHandle[v.handle] = append(ids, v.monitorID), nil
+		}
+		v.handle, v.vanished = 0, false
+	}
+	if err := r.conn.Unmonitor(ctx, s.ID, ids); err != nil {
+		return err
+	}
+	r.offer()
+	return r.createMonitors(ctx, s, missing)
+}
+
+func (r *reader) createMonitors(ctx context.Context, s *subscription, variables []*variable) error {
+	requests := make([]*ua.MonitoredItemCreateRequest, len(variables))
+	for i, v := range variables {
+		interval := v.interval(r.cfg)
+		requests[i] = &ua.MonitoredItemCreateRequest{
+			ItemToMonitor:  client.Attribute(v.node.remote, ua.AttributeIDValue),
+			MonitoringMode: ua.MonitoringModeReporting,
+			RequestedParameters: &ua.MonitoringParameters{
+				ClientHandle:     uint32(len(s.byHandle) + i),
+				SamplingInterval: client.Milliseconds(interval),
+				QueueSize:        uint32(min(max(queueSpan/interval, 2), maxQueue)),
+				DiscardOldest:    true,
+			},
+		}
+	}
+	results, err := r.conn.Monitor(ctx, s.ID, requests)
+	if err != nil {
+		return fmt.Errorf("monitor: %w", err)
+	}
+	shortest := queueSpan
+	for i, v := range variables {
+		v.fresh = true
+		if status := results[i].StatusCode; client.IsBad(status) {
+			s.byHandle = append(s.byHandle, nil)
+			r.badNode(v.node.ID, "cannot be monitored: "+client.StatusName(status))
+			r.current = append(r.current, change{variable: v, value: badValue(status)})
+			continue
+		}
+		v.handle, v.monitorID = uint32(len(s.byHandle)), results[i].MonitoredItemID
+		s.byHandle = append(s.byHandle, v)
+		shortest = min(shortest, r.noteRevision(s, v.interval(r.cfg), results[i]))
+	}
+	// Short queues must be emptied more often.
+	if shortest < 2*s.Interval {
+		return s.SetInterval(ctx, r.conn, max(shortest/2, time.Millisecond))
+	}
+	return nil
+}
+
+// noteRevision reports what the server made of a request, once for each
+// outcome, and returns the time that the queue covers.
+func (r *reader) noteRevision(s *subscription, asked time.Duration, result *ua.MonitoredItemCreateResult) time.Duration {
+	given, queue := client.Duration(result.RevisedSamplingInterval), min(max(result.RevisedQueueSize, 1), maxQueue)
+	span := time.Duration(queue) * max(given, asked)
+	s.blind = s.blind || queue == 1
+	if subject := fmt.Sprintf("%v to %v", asked, given); given != asked && !s.revised[subject] {
+		s.revised[subject] = true
+		r.note("revised_interval", subject)
+		r.log.Warn("the machine revised the sampling interval", "asked", asked, "given", given)
+	}
+	if subject := fmt.Sprintf("%d values, %v", queue, span); span < queueSpan/6 && !s.revised[subject] {
+		s.revised[subject] = true
+		r.note("revised_queue", subject)
+		r.log.Warn("the machine keeps short queues: a longer cut will leave a gap", "values", queue, "covers", span)
+	}
+	return span
+}
+
+// reread brings up to date the variables whose last change may have been in a
+// lost message. The others have reported since.
+func (r *reader) reread(ctx context.Context, lostBefore uint64) error {
+	var quiet []*variable
+	var wanted []*ua.ReadValueID
+	for _, v := range r.variables {
+		if v.handle != 0 && v.message < lostBefore {
+			quiet, wanted = append(quiet, v), append(wanted, client.Attribute(v.node.remote, ua.AttributeIDValue))
+		}
+	}
+	values, err := r.conn.Read(ctx, wanted)
+	if err != nil {
+		return fmt.Errorf("read: %w", err)
+	}
+	grown := false
+	for i, v := range quiet {
+		grown = v.grow(values[i]) || grown
+		v.fresh = true
+		r.current = append(r.current, change{variable: v, value: values[i]})
+	}
+	if grown {
+		r.resend = true
+		return r.makeCatalog()
+	}
+	return nil
+}

@@ -1,0 +1,165 @@
+package isel
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/ingest/isel"
+	"swarf/uaserve/internal/plant"
+	"swarf/uaserve/server"
+)
+
+// builder replaces the copy's nodes in one edit, so that clients' monitored
+// items carry on.
+type builder struct {
+	*View
+	edit    server.Edit
+	windows [][]string
+	before  map[string]*value
+	itemsOf map[string][]*ingest.Item // by their variable's id, until it takes them
+}
+
+func (v *View) build(catalog *ingest.Catalog, windows [][]string) error {
+	b := builder{View: v, windows: windows, before: v.values, itemsOf: map[string][]*ingest.Item{}}
+	v.values, v.items = map[string]*value{}, make([]*value, len(catalog.Items))
+	for _, item := range catalog.Items {
+		// Its type is its variable's name, and its name adds an element's index.
+		variable := strings.TrimSuffix(item.ID, strings.TrimPrefix(item.Name, item.Type))
+		if item.Category != ingest.Condition && item.ID != isel.CommandsItem {
+			b.itemsOf[variable] = append(b.itemsOf[variable], item)
+		}
+	}
+	name := v.config.Source
+	b.edit.Remove(v.root)
+	b.edit.Add(server.Node{
+		ID: v.root, Class: ua.NodeClassObject, Name: v.plant.Name(name), Notifier: true,
+		Parent: server.Std(id.ObjectsFolder), Reference: server.Std(id.Organizes),
+	})
+	b.edit.Link(server.Std(id.Server), server.Std(id.HasNotifier), v.root)
+	v.plant.AddReset(&b.edit, v.root, v.id("/"+plant.ResetName), name, name, v.config.Reset)
+	b.addChildren(v.root, catalog.Devices[0].Tree)
+	for _, item := range catalog.Items {
+		b.addOwnItem(item)
+	}
+	return v.server.Apply(&b.edit)
+}
+
+func (b *builder) addChildren(parent server.NodeID, of *ingest.Node) {
+	for _, n := range of.Children {
+		node := server.Node{
+			ID: b.id(n.ID), Class: ua.NodeClass(n.Class), Name: b.plant.Name(n.Name), Description: n.Description, Parent: parent,
+		}
+		switch n.Class {
+		case ingest.Method:
+			b.edit.AddMethod(node, arguments(n.Inputs), arguments(n.Outputs))
+		case ingest.Variable:
+			b.addVariable(node, n)
+		default:
+			b.edit.Add(node)
+		}
+		b.addChildren(node.ID, n)
+	}
+}
+
+func arguments(declared []ingest.Argument) (list []server.Argument) {
+	for _, a := range declared {
+		list = append(list, server.Argument{
+			Name: a.Name, DataType: server.Std(cmp.Or(uint32(a.Type), id.BaseDataType)), Rank: rank(a.Array),
+		})
+	}
+	return list
+}
+
+func rank(array bool) server.Rank {
+	if array {
+		return server.Array
+	}
+	return server.Scalar
+}
+
+// addVariable serves a variable from its items where they hold all of it, and
+// otherwise asks the machine when a client does.
+func (b *builder) addVariable(node server.Node, n *ingest.Node) {
+	items, dataType := b.itemsOf[n.ID], dataTypeOf(n)
+	node.DataType, node.Rank = server.Std(dataType), rank(n.Array)
+	leaf := len(n.Children) == 0
+	var live *value
+	switch {
+	case len(items) == 0:
+	case items[0].ID == n.ID:
+		live = b.addValue(items[0], dataType)
+		leaf = leaf && len(b.windows[items[0].Index]) == 0
+	default:
+		live, node.Rank, leaf = b.addElements(node, n, items), server.Array, false
+	}
+	// A property may have no children.
+	if n.Property && leaf {
+		node.Type = server.Std(id.PropertyType)
+	}
+	node.Behavior = &server.Behavior{}
+	if live != nil {
+		node.Variable = &live.Variable
+	} else {
+		node.Behavior.Read = b.readThrough(n)
+	}
+	b.edit.Add(node)
+}
+
+// addElements adds a node for each element that is an item, and returns the
+// array's value if every element is one.
+func (b *builder) addElements(parent server.Node, n *ingest.Node, items []*ingest.Item) *value {
+	var array *value
+	if last := items[len(items)-1]; len(items) >= n.Length && last.Name == fmt.Sprintf("%s[%d]", n.Name, len(items)-1) {
+		array = b.keep(n.ID, dataTypeOf(n))
+	}
+	for _, item := range items {
+		element := b.addValue(item, dataTypeOf(n))
+		if element.array = array; array != nil {
+			array.elements = append(array.elements, element)
+		}
+		b.edit.Add(server.Node{
+			ID: b.id(item.ID), Class: ua.NodeClassVariable, Name: b.plant.Name(item.Name), Parent: parent.ID,
+			DataType: parent.DataType, Variable: &element.Variable,
+		})
+	}
+	return array
+}
+
+// addOwnItem adds the node of an item that the machine has none for.
+func (b *builder) addOwnItem(item *ingest.Item) {
+	node := server.Node{ID: b.id(item.ID), Class: ua.NodeClassVariable, Name: b.plant.Name(item.Name), DataType: server.Std(id.String)}
+	switch {
+	case item.Category == ingest.Condition:
+		node.Parent, node.Rank, node.Description = b.id(item.Component.ID), server.Array, "The active warnings and faults"
+		node.Variable = &b.addValue(item, id.String).Variable
+	case item.ID == isel.CommandsItem:
+		node.Parent, node.Description = b.root, "The latest command row, for operators"
+		node.Behavior = forOperators(b.addValue(item, id.String))
+	default:
+		return
+	}
+	b.edit.Add(node)
+}
+
+func (b *builder) addValue(item *ingest.Item, dataType uint32) *value {
+	val := b.keep(item.ID, dataType)
+	val.item, b.items[item.Index] = item, val
+	b.plant.AddWindows(&b.edit, b.id(item.ID), &val.windows, b.windows[item.Index])
+	return val
+}
+
+// keep returns the value that a node had before, if its type is the same.
+func (b *builder) keep(path string, dataType uint32) *value {
+	val := b.before[path]
+	if val == nil || val.dataType != dataType {
+		val = &value{dataType: dataType}
+	}
+	val.item, val.array, val.elements = nil, nil, nil
+	b.values[path] = val
+	return val
+}
