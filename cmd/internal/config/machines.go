@@ -1,6 +1,24 @@
 package config
 
-// MachineOptions are a source's keys for the Machine Tools view.
-type MachineOptions struct{}
+import (
+	"maps"
+	"slices"
 
-func (c *Config) checkMachines(key string, s *Source) {}
+	"swarf/uaserve/machinetool"
+)
+
+// MachineOptions are a source's keys for the Machine Tools view.
+type MachineOptions struct {
+	Machines machinetool.Config `yaml:"machines"`
+}
+
+func (c *Config) checkMachines(key string, s *Source) {
+	for _, device := range slices.Sorted(maps.Keys(s.Machines)) {
+		bindings := s.Machines[device]
+		for _, fact := range slices.Sorted(maps.Keys(bindings)) {
+			if err := bindings[fact].Validate(fact); err != nil {
+				c.fault(key+".machines."+device+"."+fact, "%v", err)
+			}
+		}
+	}
+}

@@ -93,13 +93,12 @@ func (m *Machine) deriveStates() {
 	if !root.Has(Obligation) {
 		obligation = obligationIn(state, activity)
 	}
-	for fact, party := range map[Fact]string{UserObligated: "end_user", BuilderObligated: "machine_builder"} {
-		if obligation.Known() {
-			root.set(fact, flag(obligation.Text == party))
-		} else {
-			root.set(fact, unknown(obligation))
-		}
+	user, builder := unknown(obligation), unknown(obligation)
+	if obligation.Known() {
+		user, builder = flag(obligation.Text == "end_user"), flag(obligation.Text == "machine_builder")
 	}
+	root.set(UserObligated, user)
+	root.set(BuilderObligated, builder)
 }
 
 func (m *Machine) itemState() Value {

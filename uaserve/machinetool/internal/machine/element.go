@@ -93,6 +93,13 @@ func (s *Signal) Range() (low, high float64, ok bool) {
 	return lowest.Number * scale, highest.Number * scale, lowest.Known() && highest.Known()
 }
 
+// derived reports, of a signal in a new description, that it is worked out later.
+func (s *Signal) derived() bool { return !s.fixed && s.value.Status == NoData }
+
+func (s *Signal) sameItem(o *Signal) bool {
+	return s.item != nil && o.item != nil && s.item.ID == o.item.ID
+}
+
 func (s *Signal) publish() {
 	if s.watcher == nil {
 		return
@@ -250,9 +257,9 @@ func (e *Element) adopt(newer *Element) {
 		if s == nil {
 			continue
 		}
-		sameItem := s.item != nil && n.item != nil && s.item.ID == n.item.ID
+		keep := s.sameItem(n) || n.derived()
 		s.item, s.reading, s.fixed = n.item, n.reading, n.fixed
-		if !sameItem && n.value.Status != NoData {
+		if !keep {
 			s.set(n.value, e.machine.time)
 		}
 	}

@@ -120,12 +120,10 @@ func (m *Machine) replaceRoot(newer *Element) {
 
 // inherit keeps the values of an element that this one replaces.
 func (e *Element) inherit(old *Element) {
+	e.trend = old.trend
 	for _, s := range e.Signals {
 		was := old.signal(s.Fact)
-		if was == nil || s.fixed || was.fixed || s.value.Known() {
-			continue
-		}
-		if s.item == was.item || s.item != nil && was.item != nil && s.item.ID == was.item.ID {
+		if was != nil && (s.sameItem(was) || s.derived() && was.item == nil && !was.fixed) {
 			s.value = was.value
 		}
 	}
@@ -136,9 +134,27 @@ func (e *Element) inherit(old *Element) {
 	}
 }
 
+// keepFacts adds, without a value, the facts that the element has had. A real
+// tool's place comes and goes with each use, and its nodes should not.
+func (e *Element) keepFacts(old *Element) {
+	for _, s := range old.Signals {
+		if !e.Has(s.Fact) {
+			e.put(&Signal{Fact: s.Fact, value: Value{Status: Awaited}})
+		}
+	}
+	for _, c := range e.Children {
+		if was := old.Child(c.Kind, c.Name); was != nil {
+			c.keepFacts(was)
+		}
+	}
+}
+
 // update adds a child of the root, or brings the one of that name up to date.
 func (m *Machine) update(newer *Element) *Element {
 	old := m.Root.Child(newer.Kind, newer.Name)
+	if old != nil && !newer.described() {
+		newer.keepFacts(old)
+	}
 	if old != nil && old.sameShape(newer) {
 		old.adoptAll(newer)
 		return old

@@ -138,15 +138,18 @@ func (m *Machine) foreseeJobEnd() {
 			at, known = t, true
 		}
 	}
-	if !known || p.state != Running {
-		m.Root.Child(JobEnd, jobEndName).set(Predicted, Value{})
-		return
+	switch e := m.Root.Child(JobEnd, jobEndName); {
+	case e.Get(Subject).Text == j.Name && known && p.state == Running:
+		e.set(Predicted, predicted(at))
+	case !known || p.state != Running:
+		e.set(Predicted, Value{})
+	default:
+		e = &Element{Kind: JobEnd, Name: jobEndName}
+		e.hold(Predicted, predicted(at))
+		e.hold(Subject, text(j.Name))
+		e.hold(Identifier, j.Get(Identifier))
+		m.update(e)
 	}
-	e := &Element{Kind: JobEnd, Name: jobEndName}
-	e.hold(Predicted, predicted(at))
-	e.hold(Subject, text(j.Name))
-	e.hold(Identifier, j.Get(Identifier))
-	m.update(e)
 }
 
 const jobEndName = "JobEnd"

@@ -30,6 +30,17 @@ func TestToolsComeWearAndGo(t *testing.T) {
 	r.hears("-tool t2")
 }
 
+func TestToolThatLeavesItsPlaceKeepsItsNodes(t *testing.T) {
+	r := readyMill(t, nil)
+	for used, place := range []string{"", "4", "", "4"} {
+		tool := machinetest.Tool("t1", 1, float64(used), 40)
+		tool.Tool.Location = place
+		r.Put(tool)
+		r.shows("tool.t1.place=" + []string{"absent", "4", "awaited", "4"}[used])
+	}
+	r.hears("+tool t1", "-tool t1", "+tool t1", "+tool_change t1")
+}
+
 func TestLifeThatCountsDown(t *testing.T) {
 	r := readyMill(t, nil)
 	for _, left := range []float64{30, 28} {
