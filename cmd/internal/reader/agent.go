@@ -9,9 +9,14 @@ import (
 )
 
 func newAgent(s config.Source, options Options) (Reader, error) {
+	trust, err := s.TLS.Load()
+	if err != nil {
+		return Reader{}, err
+	}
 	source, err := mtconnect.New(mtconnect.Config{
-		URL: s.MTConnect, Username: s.Username, Password: s.Password,
-		FromOldest: s.From == "oldest", Interval: s.Interval, Log: options.Log,
+		URL: s.MTConnect, Username: s.Username, Password: s.Password, TLS: trust,
+		FromOldest: s.From == "oldest", Interval: s.Interval, Heartbeat: s.Heartbeat, Count: s.Count,
+		JSON: s.Format == "json", Transport: options.Transport, Log: options.Log,
 	})
 	if err != nil {
 		return Reader{}, err
