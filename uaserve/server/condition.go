@@ -15,8 +15,8 @@ import (
 
 // ConditionInfo is what never changes about a condition.
 type ConditionInfo struct {
-	// ID is the ConditionId. If it is a node, the variables below it follow the
-	// fields of the main branch that have their browse paths.
+	// ID is the ConditionId. If it is a node of a condition type, the variables
+	// below it follow the fields of the main branch that have their browse paths.
 	ID         NodeID
 	Type       NodeID // ConditionType or a subtype, which decides the standard fields
 	Source     NodeID // events start here, as in Emit
@@ -114,16 +114,14 @@ func (c *Condition) announce(b *branch) {
 	b.received = time.Now()
 	b.Time = cmp.Or(b.Time, b.received.UnixNano())
 	b.eventIDs = append(b.eventIDs[max(0, len(b.eventIDs)-keptIDs+1):], c.server.newEventID())
-	if b.Branch.IsNull() {
+	if mirrored := b.Branch.IsNull() && c.isNode(); mirrored || c.server.EventsWanted() {
 		ev := c.event(b)
-		c.server.mirror(c.info.ID, ev, b.Time)
+		if mirrored {
+			c.server.mirror(c.info.ID, ev, b.Time)
+		}
 		c.server.deliver(ev)
-		return
 	}
-	if c.server.EventsWanted() {
-		c.server.deliver(c.event(b))
-	}
-	if !b.retained() {
+	if !b.Branch.IsNull() && !b.retained() {
 		c.branches = slices.DeleteFunc(c.branches, func(other *branch) bool { return other == b })
 	}
 }
@@ -154,6 +152,11 @@ func (c *Condition) event(b *branch) *event {
 		Type: c.info.Type, Source: c.info.Source, SourceName: c.info.SourceName,
 		Message: b.Message, Severity: b.Severity, Time: b.Time, Fields: fields,
 	}, b.eventIDs[len(b.eventIDs)-1])
+}
+
+func (c *Condition) isNode() bool {
+	n, _ := c.server.Node(c.info.ID)
+	return c.server.IsSubtype(n.Type, Std(id.ConditionType))
 }
 
 func (c *Condition) isAcknowledgeable() bool {

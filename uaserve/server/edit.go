@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 	"unique"
 
 	"github.com/gopcua/opcua/id"
@@ -88,7 +89,8 @@ func (e *Edit) Unlink(source, reference, target NodeID) {
 
 // Apply makes all the changes of an edit or, on an error, none, and empties the
 // edit. Each node that has a NodeVersion property and whose references changed
-// gets a new version and is named in a GeneralModelChangeEvent.
+// gets the time as its version, and is named in a GeneralModelChangeEvent that
+// passes through it as a notifier.
 func (s *Server) Apply(e *Edit) error {
 	edit := *e
 	*e = Edit{}
@@ -103,15 +105,13 @@ func (s *Server) Apply(e *Edit) error {
 	}
 	c.remove()
 	c.add()
-	changes := s.newVersions(&c)
+	affected, changes := s.newVersions(&c)
 	s.rebind(&c)
 	s.space.mu.Unlock()
 
-	if len(changes) > 0 {
-		s.Emit(Event{
-			Type: Std(id.GeneralModelChangeEventType), Source: Std(id.Server), Message: "The address space changed.",
-			Fields: Fields{"Changes": changes},
-		})
+	if len(changes) > 0 && s.EventsWanted() {
+		e := Event{Type: Std(id.GeneralModelChangeEventType), Message: "The address space changed.", Fields: Fields{"Changes": changes}}
+		s.deliver(s.newEvent(e, s.newEventID()), affected...)
 	}
 	return nil
 }
@@ -277,14 +277,15 @@ const nodeVersion = "NodeVersion"
 
 // newVersions updates NodeVersion properties and returns the Changes of the
 // event. OPC 10000-3, 9.32.2 ties the two together.
-func (s *Server) newVersions(c *change) (changes []Struct) {
-	s.version++
-	version := strconv.FormatUint(s.version, 10)
+func (s *Server) newVersions(c *change) (affected []NodeID, changes []Struct) {
+	s.version = max(s.version+1, time.Now().UnixMicro())
+	version := time.UnixMicro(s.version).UTC().Format("2006-01-02T15:04:05.000000Z")
 	report := func(n *node, verb ua.ModelChangeStructureVerbMask) {
 		var w wire.Writer
 		w.NodeID(n.id)
 		w.NodeID(n.shared.Value().typeDefinition)
 		w.Byte(byte(verb))
+		affected = append(affected, n.id)
 		changes = append(changes, Struct{Encoding: Std(id.ModelChangeStructureDataType_Encoding_DefaultBinary), Body: w.B})
 	}
 	isVersion := func(n *node) bool { return n.parent != nil && n.shared.Value().name == Name{Text: nodeVersion} }
@@ -307,5 +308,5 @@ func (s *Server) newVersions(c *change) (changes []Struct) {
 			report(n, verb)
 		}
 	}
-	return changes
+	return affected, changes
 }

@@ -34,6 +34,8 @@ type event struct {
 	source NodeID
 	fields map[string]wire.Variant
 	size   int
+
+	unfiltered bool // passes every where clause
 }
 
 // conditionIDField holds the ConditionId, which clients select with an empty path.
@@ -53,7 +55,7 @@ type listeners struct {
 func (s *Server) EventsWanted() bool { return s.listeners.count.Load() > 0 }
 
 // Emit gives an event to the subscribers of its source, of each notifier above
-// that by HasEventSource and HasNotifier, and of the Server object.
+// that as a Parent or by HasEventSource and HasNotifier, and of the Server object.
 func (s *Server) Emit(e Event) {
 	if s.EventsWanted() {
 		s.deliver(s.newEvent(e, s.newEventID()))
@@ -66,17 +68,21 @@ func (s *Server) newEventID() []byte {
 }
 
 func (s *Server) newEvent(e Event, eventID []byte) *event {
-	e.Type = cmp.Or(e.Type, Std(id.BaseEventType))
-	ev := &event{source: cmp.Or(e.Source, Std(id.Server)), fields: make(map[string]wire.Variant, 8+len(e.Fields))}
+	e.Type, e.Source = cmp.Or(e.Type, Std(id.BaseEventType)), cmp.Or(e.Source, Std(id.Server))
+	var types []NodeID
 	s.space.mu.RLock()
 	for t := range s.space.lineage(e.Type) {
-		ev.types = append(ev.types, t.id)
+		types = append(types, t.id)
 	}
-	if source := s.space.nodes.get(ev.source); source != nil {
+	if source := s.space.nodes.get(e.Source); source != nil {
 		e.SourceName = cmp.Or(e.SourceName, source.shared.Value().name.Text)
 	}
 	s.space.mu.RUnlock()
+	return e.encode(eventID, types)
+}
 
+func (e *Event) encode(eventID []byte, types []NodeID) *event {
+	ev := &event{types: types, source: e.Source, fields: make(map[string]wire.Variant, 8+len(e.Fields))}
 	now := time.Now()
 	ev.set("EventId", eventID)
 	ev.set("EventType", e.Type)
@@ -102,8 +108,15 @@ func (ev *event) set(name string, value any) {
 	ev.size += overhead + len(encoded)
 }
 
-func (s *Server) deliver(ev *event) {
-	notifiers := s.notifiers(ev.source)
+// overflowEvent tells a client that it has lost events. It takes no lock.
+func (s *Server) overflowEvent() *event {
+	e := Event{Type: Std(id.EventQueueOverflowEventType), Source: Std(id.Server), SourceName: "Internal/EventQueueOverflow", Message: "Events were lost."}
+	return e.encode(s.newEventID(), []NodeID{e.Type, Std(id.BaseEventType)})
+}
+
+// deliver also passes the event through any further nodes given.
+func (s *Server) deliver(ev *event, through ...NodeID) {
+	notifiers := s.notifiers(append(through, ev.source)...)
 	s.listeners.mu.RLock()
 	defer s.listeners.mu.RUnlock()
 	for _, notifier := range notifiers {
@@ -113,18 +126,23 @@ func (s *Server) deliver(ev *event) {
 	}
 }
 
-// notifiers returns the nodes that an event from the source passes, each once.
-func (s *Server) notifiers(source NodeID) []NodeID {
+// notifiers returns the nodes that an event from the sources passes, each once.
+func (s *Server) notifiers(sources ...NodeID) []NodeID {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	found := slices.Compact([]NodeID{Std(id.Server), source})
+	found := append(make([]NodeID, 0, 8), Std(id.Server))
+	for _, source := range sources {
+		if !slices.Contains(found, source) {
+			found = append(found, source)
+		}
+	}
 	for i := 1; i < len(found); i++ {
 		n := s.space.nodes.get(found[i])
 		if n == nil {
 			continue
 		}
 		for e := range s.space.edges(n, ua.BrowseDirectionInverse) {
-			if !slices.Contains(found, e.target.id) && s.space.isSubtype(e.reference, Std(id.HasEventSource)) {
+			if !slices.Contains(found, e.target.id) && (e.target == n.parent || s.space.isSubtype(e.reference, Std(id.HasEventSource))) {
 				found = append(found, e.target.id)
 			}
 		}

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -54,22 +53,37 @@ func (s *Server) AddNamespace(ns Namespace) uint16 {
 	property("StaticNumericNodeIdRange", id.NumericRange, Array, []string{})
 	property("StaticStringNodeIdPattern", id.String, Scalar, "")
 	if err := s.Apply(&e); err != nil {
-		s.log.Error(fmt.Sprintf("OPC UA namespace %d has no metadata", index), "error", err)
+		s.log.Error("an OPC UA namespace has no metadata", "uri", ns.URI, "error", err)
 	}
 	return index
 }
 
 // SetProfile lists a profile's URI in ServerProfileArray, or takes it out.
 func (s *Server) SetProfile(uri string, met bool) {
+	s.setListed(id.Server_ServerCapabilities_ServerProfileArray, uri, met, func(uris []string) any { return uris })
+}
+
+// SetConformanceUnit lists a unit in ConformanceUnits, or takes it out.
+func (s *Server) SetConformanceUnit(name string, met bool) {
+	s.setListed(id.Server_ServerCapabilities_ConformanceUnits, name, met, func(units []string) any {
+		names := make([]Name, len(units))
+		for i, unit := range units {
+			names[i].Text = unit
+		}
+		return names
+	})
+}
+
+func (s *Server) setListed(variable uint32, entry string, listed bool, value func([]string) any) {
 	s.listMu.Lock()
 	defer s.listMu.Unlock()
-	switch i := slices.Index(s.profiles, uri); {
-	case met && i < 0:
-		s.profiles = append(s.profiles, uri)
-	case !met && i >= 0:
-		s.profiles = slices.Delete(s.profiles, i, i+1)
+	switch i := slices.Index(s.lists[variable], entry); {
+	case listed && i < 0:
+		s.lists[variable] = append(s.lists[variable], entry)
+	case !listed && i >= 0:
+		s.lists[variable] = slices.Delete(s.lists[variable], i, i+1)
 	default:
 		return
 	}
-	s.Variable(Std(id.Server_ServerCapabilities_ServerProfileArray)).Set(s.profiles, 0)
+	s.Variable(Std(variable)).Set(value(s.lists[variable]), 0)
 }

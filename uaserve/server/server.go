@@ -2,42 +2,188 @@ package server
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"net"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
-// Config configures a Server. The zero value suits a test on loopback.
-type Config struct {
-	Name    string // the application's name; default "swarf"
-	Version string
-	Logger  *slog.Logger // default: none
-}
-
 // Server is an address space, and serves it to clients.
+//
+// Locks are taken in this order: a Condition's, the space's, the bindings', a
+// Variable's or the listeners', a subscription's, the server's, a session's, a
+// connection's. None is held while a socket is read or written.
 type Server struct {
 	config  Config
 	log     *slog.Logger
 	started time.Time
 
 	space      space
-	version    uint64 // the latest NodeVersion; guarded by the space's lock
+	version    int64 // the latest NodeVersion in microseconds; guarded by the space's lock
+	bindings   bindings
 	listeners  listeners
 	conditions sync.Map // from NodeID to *Condition
 
 	listMu     sync.Mutex
 	namespaces []string
-	profiles   []string
+	lists      map[uint32][]string // profiles and conformance units, by their variable
+
+	mu            sync.Mutex
+	connections   map[*connection]bool
+	sessions      map[NodeID]*Session // by their secret token
+	subscriptions map[uint32]*subscription
+	complaints    map[string]time.Time // what was logged lately
+
+	serial        atomic.Uint32 // of channels, sessions and subscriptions
+	hashing       sync.Mutex    // password checks take one core at most
+	queueMemory   atomic.Int64  // what is left of Limits.QueueMemory
+	notifications atomic.Uint64
+	overflows     atomic.Uint64
+	refusals      atomic.Uint64
+	running       sync.WaitGroup
 }
 
 // New returns a server that holds namespace 0.
 func New(config Config) (*Server, error) {
-	s := &Server{config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)), started: time.Now()}
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	config.Name, config.Limits = cmp.Or(config.Name, "swarf"), config.Limits.withDefaults()
+	s := &Server{
+		config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)), started: time.Now(),
+		lists: map[uint32][]string{}, connections: map[*connection]bool{}, sessions: map[NodeID]*Session{},
+		subscriptions: map[uint32]*subscription{}, complaints: map[string]time.Time{},
+	}
 	s.space.nodes, s.space.encodings = newIndex(0), map[NodeID]NodeID{}
+	s.bindings.items, s.listeners.items = map[NodeID][]*item{}, map[NodeID][]*item{}
+	s.queueMemory.Store(int64(config.Limits.QueueMemory))
+	s.serial.Store(rand.Uint32N(1 << 30)) // so that an id from before a restart means nothing after it
 	if err := s.Apply(standardNodes()); err != nil {
 		return nil, fmt.Errorf("namespace 0: %w", err)
 	}
-	s.namespaces = []string{"http://opcfoundation.org/UA/", "urn:swarf"}
+	if err := s.describeSelf(); err != nil {
+		return nil, fmt.Errorf("the Server object: %w", err)
+	}
 	return s, nil
+}
+
+// Serve serves clients until the context ends, which is no error. It then ends
+// all sessions, closes the listener and waits for the models' handlers.
+func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
+	defer listener.Close()
+	if s.config.PKI == nil && !s.config.AllowNone {
+		return errors.New("the OPC UA server has no endpoint: it needs a certificate store or AllowNone")
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer s.shutDown(cancel)
+	context.AfterFunc(ctx, func() { listener.Close() })
+	s.running.Go(func() { s.keepHouse(ctx) })
+	for {
+		conn, err := listener.Accept()
+		switch {
+		case ctx.Err() != nil && err != nil:
+			return nil //nolint:nilerr // we closed the listener
+		case errors.Is(err, net.ErrClosed):
+			return err
+		case err != nil: // out of descriptors, most likely
+			s.complain("cannot accept an OPC UA connection", nil, err)
+			time.Sleep(100 * time.Millisecond)
+		default:
+			s.running.Go(func() { s.serveConnection(ctx, conn) })
+		}
+	}
+}
+
+func (s *Server) shutDown(cancel func()) {
+	cancel()
+	s.running.Wait()
+	for _, session := range snapshot(s, s.sessions) {
+		session.close(true)
+	}
+	for _, sub := range snapshot(s, s.subscriptions) {
+		sub.delete()
+	}
+}
+
+// snapshot returns the values of one of the server's tables.
+func snapshot[K comparable, V any](s *Server, table map[K]V) []V {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(table))
+}
+
+// keepHouse does what is due by the clock.
+func (s *Server) keepHouse(ctx context.Context) {
+	const ticksPerTrustCheck = 5
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for tick := 1; ; tick++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		s.updateClock()
+		for _, session := range snapshot(s, s.sessions) {
+			session.expire(time.Now())
+			if tick%ticksPerTrustCheck == 0 {
+				session.checkTrust()
+			}
+		}
+	}
+}
+
+// complain logs a fault, but the same one from the same host only now and then.
+func (s *Server) complain(what string, peer net.Addr, err error) {
+	const quiet, remembered = 10 * time.Minute, 256
+	var host string
+	if peer != nil {
+		host, _, _ = net.SplitHostPort(peer.String())
+	}
+	key := what + host + err.Error()
+	s.mu.Lock()
+	maps.DeleteFunc(s.complaints, func(_ string, at time.Time) bool { return time.Since(at) > quiet })
+	_, known := s.complaints[key]
+	fresh := !known && len(s.complaints) < remembered
+	if fresh {
+		s.complaints[key] = time.Now()
+	}
+	s.mu.Unlock()
+	if fresh {
+		s.log.Warn(what, "client", host, "cause", err)
+	}
+}
+
+// refused counts and logs a client that was turned away.
+func (s *Server) refused(peer net.Addr, err error) {
+	s.refusals.Add(1)
+	s.complain("refused an OPC UA client", peer, err)
+}
+
+// Stats is what a server holds now, and what it has done since it was made.
+type Stats struct {
+	Connections, Sessions, Subscriptions, MonitoredItems int
+	QueueBytes                                           int
+
+	Notifications uint64 // sent
+	Overflows     uint64 // notifications dropped from a full queue of more than one place
+	Refusals      uint64 // of connections and logins
+}
+
+// Stats returns the server's counters.
+func (s *Server) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return Stats{
+		Connections: len(s.connections), Sessions: len(s.sessions), Subscriptions: len(s.subscriptions),
+		MonitoredItems: int(s.bindings.count.Load()), QueueBytes: s.config.Limits.QueueMemory - int(s.queueMemory.Load()),
+		Notifications: s.notifications.Load(), Overflows: s.overflows.Load(), Refusals: s.refusals.Load(),
+	}
 }

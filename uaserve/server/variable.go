@@ -80,6 +80,13 @@ func (v *Variable) Store(value Value) { v.store(sampleOf(value)) }
 // Load returns the present value.
 func (v *Variable) Load() Value { return v.sample().value() }
 
+// Monitored reports whether any client has a monitored item on the variable.
+func (v *Variable) Monitored() bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.watchers != nil
+}
+
 // SetSamples offers a block of Good Doubles, of which sample i was taken at
 // timeOf(i). A client that samples at 0 gets one change for each, even for
 // equal values; any other gets the last. With no client of the first kind the

@@ -136,10 +136,16 @@ func (r *Reader) composite(t ua.TypeID) any {
 	}
 }
 
-// Number returns a Boolean or a number of any type as a float64.
-func Number(v any) (float64, bool) {
-	t, bits := Bits(v)
-	return Float(t, bits), t != ua.TypeIDNull
+// Numbers returns a number or an array of numbers as float64, and otherwise nil.
+func (v Variant) Numbers() (numbers []float64) {
+	t := v.Type()
+	if t < ua.TypeIDSByte || t > ua.TypeIDDouble {
+		return nil
+	}
+	for r, _ := v.elements(); len(r.b) > 0; {
+		numbers = append(numbers, Float(Bits(r.Scalar(t))))
+	}
+	return numbers
 }
 
 // Float returns what Bits gave as a float64.

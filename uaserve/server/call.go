@@ -1,0 +1,148 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
+)
+
+const maxArguments = 100
+
+type methodCall struct {
+	object, method NodeID
+	args           []wire.Variant
+}
+
+func (x *exchange) call() error {
+	calls := operations(x.r, maxCalls, 8, func(r *wire.Reader) methodCall {
+		return methodCall{r.NodeID(), r.NodeID(), list(r, maxArguments, 1, (*wire.Reader).Variant)}
+	})
+	if err := x.r.Err(); err != nil {
+		return err
+	}
+	return x.mayBlock(func(ctx context.Context) error {
+		return results(x, calls, func(c methodCall) { x.writeCallResult(x.callOne(ctx, c)) })
+	})
+}
+
+func (x *exchange) writeCallResult(outputs []any, err error) {
+	var encoded wire.Writer
+	for _, output := range outputs {
+		if fault := encoded.Any(output); fault != nil {
+			err = fault
+		}
+	}
+	status, arguments := x.callStatus(err)
+	x.w.Status(status)
+	x.w.Statuses(arguments)
+	x.w.Count(0) // diagnostics
+	if isBad(status) {
+		outputs, encoded.B = nil, nil
+	}
+	x.w.Count(len(outputs))
+	x.w.B = append(x.w.B, encoded.B...)
+}
+
+func (s *Server) callStatus(err error) (status ua.StatusCode, arguments ArgumentErrors) {
+	if errors.As(err, &arguments) {
+		return ua.StatusBadInvalidArgument, arguments
+	}
+	return s.statusOf(err), nil
+}
+
+func (x *exchange) callOne(ctx context.Context, c methodCall) (outputs []any, err error) {
+	method, b, fault := x.checkCall(c)
+	if b == nil {
+		return nil, fault
+	}
+	request := &Request{Session: x.session, Node: method, Object: c.object, Args: make([]any, len(c.args))}
+	for i, arg := range c.args {
+		request.Args[i] = arg.Decode()
+	}
+	faultStatus, _ := x.callStatus(fault)
+	if status := x.screen(ctx, b, b.Call != nil, faultStatus); status != ua.StatusOK {
+		if b.refuse(request, status); status == faultStatus {
+			return nil, fault
+		}
+		return nil, status
+	}
+	err = x.guard(func() (err error) {
+		outputs, err = b.Call(ctx, request)
+		return err
+	})
+	return outputs, err
+}
+
+// checkCall finds the method that a call means, and what is wrong with the call whoever makes it.
+func (s *Server) checkCall(c methodCall) (NodeID, *Behavior, error) {
+	sp := &s.space
+	sp.mu.RLock()
+	defer sp.mu.RUnlock()
+	object, method := sp.nodes.get(c.object), sp.nodes.get(c.method)
+	_, isCondition := s.conditions.Load(c.object)
+	switch {
+	case object == nil && !isCondition:
+		return NodeID{}, nil, ua.StatusBadNodeIDUnknown
+	case method == nil || method.shared.Value().class != ua.NodeClassMethod:
+		return NodeID{}, nil, ua.StatusBadMethodInvalid
+	}
+	// A condition need not be a node, and then has the standard's methods alone.
+	if own := sp.methodOf(object, method); own != nil {
+		method = own
+	} else if !isCondition || !isConditionMethod(method.id) {
+		return method.id, method.behavior(), ua.StatusBadMethodInvalid
+	}
+	b, declaration := method.behavior(), method
+	if b == nil || b.Call == nil {
+		standard := standardMethod(method)
+		if standard == nil {
+			return method.id, b, ua.StatusBadNotExecutable
+		}
+		declaration = sp.nodes.get(*standard)
+		b = declaration.behavior()
+	}
+	return method.id, b, sp.checkArguments(sp.inputs(declaration), c.args)
+}
+
+// methodOf returns an object's method. A client may also name its declaration in a type.
+func (sp *space) methodOf(object, method *node) *node {
+	if object == nil {
+		return nil
+	}
+	declared := method.parent != nil && sp.isSubtype(object.shared.Value().typeDefinition, method.parent.id)
+	for e := range sp.edges(object, ua.BrowseDirectionForward) {
+		a := e.target.shared.Value()
+		if (e.target == method || declared && a.class == ua.NodeClassMethod && a.name == method.shared.Value().name) &&
+			sp.isSubtype(e.reference, Std(id.HasComponent)) {
+			return e.target
+		}
+	}
+	if declared {
+		return method
+	}
+	return nil
+}
+
+func (sp *space) checkArguments(declared []Argument, args []wire.Variant) error {
+	switch {
+	case len(args) < len(declared):
+		return ua.StatusBadArgumentsMissing
+	case len(args) > len(declared):
+		return ua.StatusBadTooManyArguments
+	}
+	faults := make(ArgumentErrors, len(args))
+	for i, arg := range args {
+		if !sp.fits(arg, declared[i].DataType, declared[i].Rank) {
+			faults[i] = ua.StatusBadTypeMismatch
+		}
+	}
+	if slices.ContainsFunc(faults, isBad) {
+		return faults
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+package server
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"swarf/uaserve/pki"
+)
+
+// Config configures a Server. The zero value holds an address space and lets nobody in.
+type Config struct {
+	Name    string // the application's name; default "swarf"
+	Version string
+	Logger  *slog.Logger // default: none
+
+	PKI       *pki.Store // without it there is no secure endpoint
+	AllowNone bool       // offers an endpoint without security
+	Anonymous bool       // lets anyone in as a viewer
+	Users     []User
+
+	Limits Limits
+}
+
+// User may log in with a password, a certificate, or either.
+type User struct {
+	Name         string
+	Role         Role
+	PasswordHash string // from pki.HashPassword
+	Certificate  *x509.Certificate
+}
+
+// Limits bounds what all clients together can make the server hold. A zero
+// field takes its default.
+type Limits struct {
+	Connections    int // 200
+	Sessions       int // 100
+	Subscriptions  int // 1,000
+	MonitoredItems int // 100,000
+	MessageSize    int // 4 MiB, in either direction
+	QueueMemory    int // 64 MiB of notifications that are unsent or unacknowledged
+}
+
+// The limits that are fixed. docs/opcua.md lists them all.
+const (
+	maxOperations = 10_000 // in one request, but for these:
+	maxBrowses    = 1_000
+	maxCalls      = 1_000
+
+	maxReferences         = 1_000 // for one node in one response
+	maxContinuationPoints = 64    // per session
+	maxPathLength         = 32
+	maxBlockedRequests    = 64 // per connection, waiting in a model's handler
+
+	maxSubscriptionsPerSession = 100
+	maxPublishRequests         = 64 // per session
+	maxQueueSize               = 100_000
+	maxEventItems              = 1_000 // each costs the pipeline a filter's work for every event
+	maxItemsPerNode            = 1_000 // likewise for every change
+	maxTriggerLinks            = 1_000 // per item
+	maxFilterSize              = 64 << 10
+	maxSelectClauses           = 512
+	maxWhereElements           = 64
+	maxWhereOperands           = 1_024
+)
+
+func (l Limits) withDefaults() Limits {
+	return Limits{
+		Connections: cmp.Or(l.Connections, 200), Sessions: cmp.Or(l.Sessions, 100), Subscriptions: cmp.Or(l.Subscriptions, 1_000),
+		MonitoredItems: cmp.Or(l.MonitoredItems, 100_000), MessageSize: cmp.Or(l.MessageSize, 4<<20), QueueMemory: cmp.Or(l.QueueMemory, 64<<20),
+	}
+}
+
+func (c *Config) hasPasswords() bool {
+	return slices.ContainsFunc(c.Users, func(u User) bool { return u.PasswordHash != "" })
+}
+
+func (c *Config) hasCertificates() bool {
+	return c.PKI != nil && slices.ContainsFunc(c.Users, func(u User) bool { return u.Certificate != nil })
+}
+
+// Check reports the first fault of a configuration, as New would.
+func (c *Config) Check() error {
+	switch l := c.Limits.withDefaults(); {
+	case min(l.Connections, l.Sessions, l.Subscriptions, l.MonitoredItems) < 0:
+		return errors.New("a limit is negative")
+	case l.MessageSize < 64<<10 || l.MessageSize > 1<<30:
+		return errors.New("the limit on a message must lie between 64 KiB and 1 GiB")
+	case l.QueueMemory < 1<<20:
+		return errors.New("the limit on queue memory must be at least 1 MiB")
+	}
+	for i, u := range c.Users {
+		switch {
+		case u.Name == "":
+			return fmt.Errorf("user %d has no name", i+1)
+		case u.PasswordHash == "" && u.Certificate == nil:
+			return fmt.Errorf("user %q has neither a password hash nor a certificate", u.Name)
+		case u.PasswordHash != "" && !pki.IsPasswordHash(u.PasswordHash):
+			return fmt.Errorf("the password hash of user %q is no bcrypt hash; swarf trust password makes one", u.Name)
+		}
+		for _, other := range c.Users[:i] {
+			if other.Name == u.Name || u.Certificate != nil && u.Certificate.Equal(other.Certificate) {
+				return fmt.Errorf("users %q and %q have the same name or certificate", other.Name, u.Name)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,205 @@
+package server
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/channel"
+)
+
+// maxBacklog is how many bytes may wait for a client before we stop reading its requests.
+const maxBacklog = 256 << 10
+
+// connection is one client's socket. One goroutine reads and answers requests,
+// and another writes, so that nothing else ever waits for the client.
+type connection struct {
+	*channel.Channel
+	server   *Server
+	socket   net.Conn
+	ctx      context.Context // the server's
+	opened   time.Time
+	sessions atomic.Int32 // that are activated on it
+	blocked  atomic.Int32 // requests in a model's handler
+
+	mu      sync.Mutex
+	changed sync.Cond
+	outbox  []response
+	backlog int // bytes in the outbox or being written
+	closed  bool
+}
+
+type response struct {
+	requestID uint32
+	message   []byte
+}
+
+func (s *Server) serveConnection(ctx context.Context, socket net.Conn) {
+	c := &connection{server: s, socket: socket, ctx: ctx, opened: time.Now()}
+	c.changed.L = &c.mu
+	defer socket.Close()
+	defer context.AfterFunc(ctx, func() { socket.Close() })()
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.connections, c)
+	}()
+
+	err := s.admit(c)
+	if err == nil {
+		err = s.guard(c.converse)
+	}
+	if code := ua.StatusOK; errors.As(err, &code) {
+		s.refused(socket.RemoteAddr(), err)
+		channel.Refuse(socket, publicCode(code))
+	}
+}
+
+// guard turns a panic into an error, so that a fault of ours or of a model
+// costs one request or one connection and not the process.
+func (s *Server) guard(f func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			s.log.Error("a bug in the OPC UA server or a model", "panic", cause, "stack", string(debug.Stack()))
+			err = ua.StatusBadInternalError
+		}
+	}()
+	return f()
+}
+
+// publicCode hides what OPC 10000-4, 6.1.3 keeps from a client that is not trusted.
+func publicCode(code ua.StatusCode) ua.StatusCode {
+	switch code {
+	case ua.StatusBadCertificateUntrusted, ua.StatusBadCertificatePolicyCheckFailed, ua.StatusBadCertificateRevoked,
+		ua.StatusBadCertificateIssuerRevoked, ua.StatusBadCertificateRevocationUnknown:
+		return ua.StatusBadSecurityChecksFailed
+	default:
+		return code
+	}
+}
+
+// admit makes room if need be by closing the oldest connection without a
+// session, so that idle strangers cannot lock users out.
+func (s *Server) admit(c *connection) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.connections) >= s.config.Limits.Connections {
+		var oldest *connection
+		for other := range s.connections {
+			if other.sessions.Load() == 0 && (oldest == nil || other.opened.Before(oldest.opened)) {
+				oldest = other
+			}
+		}
+		if oldest == nil {
+			return fmt.Errorf("all %d connections are in use: %w", len(s.connections), ua.StatusBadTCPServerTooBusy)
+		}
+		oldest.socket.Close()
+		delete(s.connections, oldest)
+	}
+	s.connections[c] = true
+	return nil
+}
+
+func (c *connection) converse() (err error) {
+	s := c.server
+	config := channel.Config{ID: s.serial.Add(1), MaxMessage: s.config.Limits.MessageSize}
+	if store := s.config.PKI; store != nil {
+		config.Certificate, config.Key, config.Trust = store.Certificate(), store.Key(), store.CheckClient
+	}
+	if c.Channel, err = channel.Accept(c.socket, config); err != nil {
+		return err
+	}
+	s.running.Go(c.write)
+	defer c.close()
+	for c.awaitRoom() {
+		requestID, message, err := c.Receive()
+		if err != nil {
+			return err
+		}
+		c.dispatch(requestID, message)
+	}
+	return nil
+}
+
+// certificate returns the client's certificate, or nil on a channel without security.
+func (c *connection) certificate() *x509.Certificate {
+	if len(c.Chain) == 0 {
+		return nil
+	}
+	return c.Chain[0]
+}
+
+func (c *connection) isLoopback() bool {
+	address, ok := c.socket.RemoteAddr().(*net.TCPAddr)
+	return ok && address.IP.IsLoopback()
+}
+
+func (c *connection) awaitRoom() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.backlog > maxBacklog && !c.closed {
+		c.changed.Wait()
+	}
+	return !c.closed
+}
+
+// send queues a message and never waits.
+func (c *connection) send(requestID uint32, message []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed {
+		c.outbox = append(c.outbox, response{requestID, message})
+		c.backlog += len(message)
+		c.changed.Broadcast()
+	}
+}
+
+func (c *connection) write() {
+	for batch := c.nextBatch(0); batch != nil; {
+		written := 0
+		for _, r := range batch {
+			if c.Send(r.requestID, r.message) != nil {
+				c.close()
+				c.socket.Close()
+				return
+			}
+			written += len(r.message)
+		}
+		batch = c.nextBatch(written)
+	}
+}
+
+// nextBatch waits for responses, and returns nil once the connection is closed.
+func (c *connection) nextBatch(written int) (batch []response) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.backlog -= written
+	c.changed.Broadcast()
+	for len(c.outbox) == 0 && !c.closed {
+		c.changed.Wait()
+	}
+	batch, c.outbox = c.outbox, nil
+	return batch
+}
+
+func (c *connection) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed, c.outbox = true, nil
+	c.changed.Broadcast()
+}
+
+// state reports whether the connection has ended, and whether its client lags.
+func (c *connection) state() (closed, congested bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.closed, c.backlog > 4*maxBacklog
+}

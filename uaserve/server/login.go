@@ -1,0 +1,311 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/subtle"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+	"github.com/gopcua/opcua/uapolicy"
+
+	"swarf/uaserve/internal/wire"
+	"swarf/uaserve/pki"
+)
+
+const (
+	nonceSize = 32
+
+	minSessionTimeout     = time.Second
+	defaultSessionTimeout = time.Minute
+	maxSessionTimeout     = time.Hour
+)
+
+func newNonce() []byte {
+	nonce := make([]byte, nonceSize)
+	_, _ = rand.Read(nonce) // never fails
+	return nonce
+}
+
+// duration converts a client's milliseconds, which may be any float, into a range.
+func duration(milliseconds float64, least, most time.Duration) time.Duration {
+	if math.IsNaN(milliseconds) {
+		return least
+	}
+	return time.Duration(min(max(milliseconds*float64(time.Millisecond), float64(least)), float64(most)))
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+// refuse logs why a login failed.
+func (x *exchange) refuse(err error) error {
+	x.refused(x.conn.socket.RemoteAddr(), err)
+	return err
+}
+
+func (x *exchange) createSession() error {
+	r := x.r
+	applicationURI := r.Str()
+	r.Bytes() // the rest of the client's description: product,
+	r.Text()  // name,
+	r.Uint32()
+	r.Bytes() // gateway,
+	r.Bytes() // discovery profile
+	r.SkipStrings()
+	r.Bytes() // the server's URI
+	endpoint, _, clientNonce, clientCertificate := x.endpointURL(r.Bytes()), r.Bytes(), r.Bytes(), r.Bytes()
+	timeout, maxResponse := r.Double(), r.Uint32()
+	if err := r.Err(); err != nil {
+		return err
+	}
+	algorithm, signature, err := x.proveIdentity(applicationURI, clientCertificate, clientNonce)
+	if err != nil {
+		return x.refuse(err)
+	}
+	nonce := newNonce()
+	s := &Session{
+		server: x.Server, id: NumericID(1, x.serial.Add(1)), token: wire.Opaque(0, newNonce()), origin: x.conn, conn: x.conn,
+		created: time.Now(), lastUsed: time.Now(), timeout: defaultSessionTimeout, maxResponse: int(min(maxResponse, math.MaxInt32)), nonce: nonce,
+	}
+	if timeout > 0 {
+		s.timeout = duration(timeout, minSessionTimeout, maxSessionTimeout)
+	}
+	s.ctx, s.cancel = context.WithCancel(x.conn.ctx)
+	if err := x.register(s); err != nil {
+		s.cancel()
+		return x.refuse(err)
+	}
+	x.w.NodeID(s.id)
+	x.w.NodeID(s.token)
+	x.w.Double(milliseconds(s.timeout))
+	x.w.Bytes(nonce)
+	x.w.Bytes(x.certificate())
+	x.writeEndpoints(endpoint)
+	x.w.Count(0) // software certificates
+	x.w.NullableString(algorithm)
+	x.w.Bytes(signature)
+	x.w.Count(x.config.Limits.MessageSize)
+	return nil
+}
+
+// proveIdentity checks that the client is the one that opened the channel, and signs its nonce.
+func (x *exchange) proveIdentity(applicationURI string, certificate, nonce []byte) (algorithm string, signature []byte, err error) {
+	peer := x.conn.certificate()
+	switch {
+	case peer == nil && !x.config.AllowNone:
+		return "", nil, fmt.Errorf("a session without security is not allowed: %w", ua.StatusBadSecurityPolicyRejected)
+	case peer == nil:
+		return "", nil, nil
+	case !bytes.HasPrefix(certificate, peer.Raw):
+		return "", nil, fmt.Errorf("the session's certificate is not the channel's: %w", ua.StatusBadSecurityChecksFailed)
+	case len(nonce) < nonceSize:
+		return "", nil, ua.StatusBadNonceInvalid
+	}
+	if err := pki.CheckURI(peer, applicationURI); err != nil {
+		return "", nil, err
+	}
+	signer, err := uapolicy.Asymmetric(x.conn.Policy, x.config.PKI.Key(), nil)
+	if err != nil {
+		return "", nil, err
+	}
+	signature, err = signer.Signature(slices.Concat(peer.Raw, nonce)) // of a chain, only the first is signed
+	return signer.SignatureURI(), signature, err
+}
+
+// register adds a session. At the limit it ends the oldest one that was never
+// activated, or else the oldest whose connection is gone.
+func (s *Server) register(session *Session) error {
+	for {
+		s.mu.Lock()
+		if len(s.sessions) < s.config.Limits.Sessions {
+			s.sessions[session.token] = session
+			s.mu.Unlock()
+			return nil
+		}
+		s.mu.Unlock()
+		sessions := snapshot(s, s.sessions)
+		slices.SortFunc(sessions, func(a, b *Session) int { return a.created.Compare(b.created) })
+		i := slices.IndexFunc(sessions, func(other *Session) bool { return !other.activated() })
+		if i < 0 && (session.origin.certificate() != nil || s.config.Anonymous) { // a stranger displaces no user
+			i = slices.IndexFunc(sessions, (*Session).isDetached)
+		}
+		if i < 0 {
+			return fmt.Errorf("all %d sessions are in use: %w", s.config.Limits.Sessions, ua.StatusBadTooManySessions)
+		}
+		sessions[i].close(false)
+	}
+}
+
+func (s *Session) isDetached() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.conn == nil {
+		return true
+	}
+	closed, _ := s.conn.state()
+	return closed
+}
+
+func (x *exchange) activateSession() error {
+	r := x.r
+	_, clientSignature := r.Bytes(), r.Bytes()
+	for range r.Count(8) { // software certificates
+		r.Bytes()
+		r.Bytes()
+	}
+	r.SkipStrings() // locales
+	token, _, userSignature := r.Struct(), r.Bytes(), r.Bytes()
+	if err := r.Err(); err != nil {
+		return err
+	}
+	if err := x.findSession(); err != nil {
+		return err
+	}
+	s := x.session
+	s.mu.Lock()
+	nonce := s.nonce
+	s.mu.Unlock()
+
+	peer := x.conn.certificate()
+	switch {
+	case !s.activated() && x.conn != s.origin:
+		return ua.StatusBadSecureChannelIDInvalid
+	case x.conn.Policy != s.origin.Policy || x.conn.Mode != s.origin.Mode || !peer.Equal(s.origin.certificate()):
+		return x.refuse(fmt.Errorf("a session cannot move to a channel with other security: %w", ua.StatusBadSecurityChecksFailed))
+	case peer != nil && !x.signedBy(peer, nonce, clientSignature):
+		return x.refuse(ua.StatusBadApplicationSignatureInvalid)
+	}
+	user, err := x.authenticate(token, userSignature, nonce)
+	if err != nil {
+		return x.refuse(err)
+	}
+	if nonce, err = s.activate(x.conn, user, nonce); err != nil {
+		return x.refuse(err)
+	}
+	x.conn.Admit()
+	x.log.Debug("an OPC UA session is active", "session", s.id.String(), "client", x.conn.socket.RemoteAddr().String(), "user", user.Name)
+	x.w.Bytes(nonce)
+	x.w.Count(0) // results
+	x.w.Count(0) // diagnostics
+	return nil
+}
+
+// activate binds the session to a user and a connection, and returns its next nonce.
+func (s *Session) activate(c *connection, user *User, nonce []byte) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch before := s.user.Load(); {
+	case s.conn == nil || !bytes.Equal(nonce, s.nonce):
+		return nil, ua.StatusBadSessionIDInvalid
+	case before != nil && before.Name != user.Name:
+		// Models hold files and locks for a session, which must not pass to another user.
+		return nil, ua.StatusBadIdentityChangeNotSupported
+	case before != nil:
+		s.conn.sessions.Add(-1)
+	}
+	if c != s.conn {
+		s.failRequests(ua.StatusBadSecureChannelIDInvalid)
+	}
+	c.sessions.Add(1)
+	s.user.Store(user)
+	s.conn, s.nonce, s.lastUsed = c, newNonce(), time.Now()
+	return s.nonce, nil
+}
+
+// signedBy checks a signature over our certificate and nonce.
+func (x *exchange) signedBy(c *x509.Certificate, nonce, signature []byte) bool {
+	key, _ := c.PublicKey.(*rsa.PublicKey)
+	verifier, err := uapolicy.Asymmetric(x.tokenPolicy(x.conn.Policy), nil, key)
+	return err == nil && key != nil && verifier.VerifySignature(slices.Concat(x.certificate(), nonce), signature) == nil
+}
+
+// authenticate returns the user that an identity token proves. Its Certificate
+// is set only if that was the proof.
+func (x *exchange) authenticate(token Struct, signature, nonce []byte) (*User, error) {
+	r := wire.NewReader(token.Body)
+	r.Bytes() // the policy's id: an endpoint has only one for each kind of token
+	switch token.Encoding {
+	case NodeID{}, Std(id.AnonymousIdentityToken_Encoding_DefaultBinary):
+		if !x.config.Anonymous {
+			return nil, fmt.Errorf("anonymous users are not allowed: %w", ua.StatusBadIdentityTokenRejected)
+		}
+		return &User{}, nil
+	case Std(id.UserNameIdentityToken_Encoding_DefaultBinary):
+		if name, secret, algorithm := r.Str(), r.Bytes(), r.Bytes(); r.Err() == nil {
+			return x.checkPassword(name, secret, len(algorithm) > 0, nonce)
+		}
+	case Std(id.X509IdentityToken_Encoding_DefaultBinary):
+		if der := r.Bytes(); r.Err() == nil && x.config.PKI != nil {
+			return x.checkCertificate(der, signature, nonce)
+		}
+	}
+	return nil, ua.StatusBadIdentityTokenInvalid
+}
+
+func (x *exchange) checkPassword(name string, secret []byte, encrypted bool, nonce []byte) (*User, error) {
+	encrypted = encrypted && x.config.PKI != nil
+	if !encrypted && x.conn.Mode != ua.MessageSecurityModeSignAndEncrypt && !x.conn.isLoopback() {
+		return nil, fmt.Errorf("a password was sent in clear: %w", ua.StatusBadIdentityTokenInvalid)
+	}
+	var user User
+	i := slices.IndexFunc(x.config.Users, func(u User) bool { return u.Name == name })
+	if i >= 0 {
+		user = x.config.Users[i]
+	}
+	x.hashing.Lock()
+	defer x.hashing.Unlock()
+	if err := x.conn.ctx.Err(); err != nil {
+		return nil, err
+	}
+	if encrypted {
+		secret = x.decryptPassword(secret, nonce)
+	}
+	// Whatever went wrong, the answer and its timing are the same.
+	switch matches := pki.PasswordMatches(user.PasswordHash, secret); {
+	case i < 0: // the name may be a password typed in the wrong box, so it is not logged
+		return nil, fmt.Errorf("unknown user: %w", ua.StatusBadUserAccessDenied)
+	case !matches || len(secret) == 0:
+		return nil, fmt.Errorf("wrong password for user %q: %w", name, ua.StatusBadUserAccessDenied)
+	}
+	return &User{Name: user.Name, Role: user.Role}, nil
+}
+
+// decryptPassword opens the secret of OPC 10000-4, 7.41.2.2, or returns nil.
+func (x *exchange) decryptPassword(secret, nonce []byte) []byte {
+	const maxBlocks = 4
+	key := x.config.PKI.Key()
+	decrypter, err := uapolicy.Asymmetric(x.tokenPolicy(x.conn.Policy), key, nil)
+	if err != nil || len(secret) > maxBlocks*key.Size() {
+		return nil
+	}
+	plain, err := decrypter.Decrypt(secret)
+	plain = wire.NewReader(plain).Bytes()
+	end := len(plain) - len(nonce)
+	if err != nil || end < 0 || subtle.ConstantTimeCompare(plain[end:], nonce) != 1 {
+		return nil
+	}
+	return plain[:end]
+}
+
+func (x *exchange) checkCertificate(der, signature, nonce []byte) (*User, error) {
+	i := slices.IndexFunc(x.config.Users, func(u User) bool { return u.Certificate != nil && bytes.HasPrefix(der, u.Certificate.Raw) })
+	if i < 0 {
+		return nil, fmt.Errorf("no user has the certificate %s: %w", pki.Thumbprint(der), ua.StatusBadIdentityTokenRejected)
+	}
+	user := &x.config.Users[i]
+	if !x.signedBy(user.Certificate, nonce, signature) {
+		return nil, ua.StatusBadUserSignatureInvalid
+	}
+	if err := x.config.PKI.CheckUser(user.Certificate); err != nil {
+		return nil, errors.Join(ua.StatusBadIdentityTokenRejected, err)
+	}
+	return user, nil
+}

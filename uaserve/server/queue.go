@@ -1,0 +1,117 @@
+package server
+
+import (
+	"reflect"
+	"sync/atomic"
+)
+
+// account is a subscription's share of Limits.QueueMemory. It may grow only
+// while it holds less than is left for all others, so however many clients
+// stall, some memory remains for one that keeps up.
+type account struct {
+	pool *atomic.Int64 // what is left
+	used int
+	held int // taken from the pool, in lumps so that most charges touch nothing shared
+}
+
+const lump = 16 << 10
+
+func (a *account) affords(bytes int) bool {
+	need := a.used + bytes
+	return need <= a.held || int64(need) <= a.pool.Load()-int64(need-a.held)
+}
+
+// charge adds to what is used, even beyond the limit, or takes from it.
+func (a *account) charge(bytes int) {
+	if a.used += bytes; a.used > a.held || a.used < a.held-2*lump || a.used == 0 {
+		held := (a.used + lump - 1) / lump * lump
+		a.pool.Add(int64(a.held - held))
+		a.held = held
+	}
+}
+
+// notification is a queued value, or a queued event.
+type notification struct {
+	sample
+	arrival int64
+	event   *event
+}
+
+var notificationSize = int(reflect.TypeFor[notification]().Size())
+
+// payload returns the bytes that a notification keeps alive outside the queue.
+func (n *notification) payload() int {
+	if n.event != nil {
+		return n.event.size
+	}
+	return len(n.variant)
+}
+
+// queue is a ring that grows as it is needed.
+type queue struct {
+	ring        []notification
+	head, count int
+}
+
+func (q *queue) at(i int) *notification {
+	if i += q.head; i >= len(q.ring) {
+		i -= len(q.ring)
+	}
+	return &q.ring[i]
+}
+
+// makeRoom reports whether one more notification fits a queue of the given
+// size, and grows the ring for it. The first always fits.
+func (q *queue) makeRoom(size, payload int, memory *account) bool {
+	if q.count >= size || q.count > 0 && payload > 0 && !memory.affords(payload) {
+		return false
+	}
+	if q.count < len(q.ring) {
+		return true
+	}
+	capacity := min(max(2*len(q.ring), 1), size)
+	if q.count > 0 && !memory.affords((capacity-len(q.ring))*notificationSize) {
+		return false
+	}
+	q.resize(capacity, memory)
+	return true
+}
+
+func (q *queue) resize(capacity int, memory *account) {
+	ring := make([]notification, capacity)
+	for i := range q.count {
+		ring[i] = *q.at(i)
+	}
+	memory.charge((capacity - len(q.ring)) * notificationSize)
+	q.ring, q.head = ring, 0
+}
+
+// push needs a free place.
+func (q *queue) push(n *notification, memory *account) {
+	*q.at(q.count) = *n
+	q.count++
+	if payload := n.payload(); payload > 0 {
+		memory.charge(payload)
+	}
+}
+
+func (q *queue) drop(oldest bool, memory *account) {
+	n := q.at(q.count - 1)
+	if oldest {
+		if n, q.head = q.at(0), q.head+1; q.head == len(q.ring) {
+			q.head = 0
+		}
+	}
+	q.count--
+	if payload := n.payload(); payload > 0 {
+		memory.charge(-payload)
+		*n = notification{}
+	}
+}
+
+func (q *queue) clear(memory *account) {
+	for q.count > 0 {
+		q.drop(true, memory)
+	}
+	q.resize(0, memory)
+}

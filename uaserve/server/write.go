@@ -1,0 +1,96 @@
+package server
+
+import (
+	"context"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
+)
+
+type writeValue struct {
+	node      NodeID
+	attribute ua.AttributeID
+	ranges    string
+	value     wire.Variant
+	status    ua.StatusCode
+}
+
+func (x *exchange) write() error {
+	writes := operations(x.r, maxOperations, 11, func(r *wire.Reader) writeValue {
+		w := writeValue{node: r.NodeID(), attribute: ua.AttributeID(r.Uint32()), ranges: r.Str()}
+		w.value, w.status, _ = r.DataValue() // many clients add a timestamp unasked, so it is ignored
+		return w
+	})
+	if err := x.r.Err(); err != nil {
+		return err
+	}
+	return x.mayBlock(func(ctx context.Context) error {
+		return statuses(x, writes, func(w writeValue) ua.StatusCode { return x.writeOne(ctx, w) })
+	})
+}
+
+func (x *exchange) writeOne(ctx context.Context, w writeValue) ua.StatusCode {
+	b, fault := x.space.checkWrite(w)
+	if b == nil {
+		return fault
+	}
+	request := &Request{Session: x.session, Node: w.node, Value: w.value.Decode(), Range: w.ranges}
+	if status := x.screen(ctx, b, b.Write != nil, fault); status != ua.StatusOK {
+		b.refuse(request, status)
+		return status
+	}
+	return x.statusOf(x.guard(func() error { return b.Write(ctx, request) }))
+}
+
+// screen returns the first reason not to run a handler: that there is none, the
+// user's rights, a fault in what was sent, or that the client has stopped waiting.
+func (x *exchange) screen(ctx context.Context, b *Behavior, hasHandler bool, fault ua.StatusCode) ua.StatusCode {
+	if !hasHandler {
+		return fault
+	}
+	if err := x.session.may(b); err != nil {
+		if status := x.statusOf(err); isBad(status) {
+			return status
+		}
+		return ua.StatusBadUserAccessDenied
+	}
+	if fault != ua.StatusOK {
+		return fault
+	}
+	return x.statusOf(ctx.Err())
+}
+
+func (b *Behavior) refuse(request *Request, status ua.StatusCode) {
+	if b != nil && b.Refused != nil {
+		b.Refused(request, status)
+	}
+}
+
+// checkWrite returns the node's behavior, and what is wrong with the write whoever makes it.
+func (sp *space) checkWrite(w writeValue) (*Behavior, ua.StatusCode) {
+	sp.mu.RLock()
+	defer sp.mu.RUnlock()
+	n := sp.nodes.get(w.node)
+	if n == nil {
+		return nil, ua.StatusBadNodeIDUnknown
+	}
+	a, b := n.shared.Value(), n.behavior()
+	_, validRange := wire.ParseRange(w.ranges)
+	switch {
+	case a.class&classesWith(w.attribute) == 0:
+		return nil, ua.StatusBadAttributeIDInvalid
+	case w.attribute != ua.AttributeIDValue:
+		return nil, ua.StatusBadNotWritable
+	case b == nil || b.Write == nil:
+		return b, ua.StatusBadNotWritable
+	case !validRange:
+		return b, ua.StatusBadIndexRangeInvalid
+	case w.status != ua.StatusOK:
+		return b, ua.StatusBadWriteNotSupported
+	case !sp.fits(w.value, a.dataType, a.rank):
+		return b, ua.StatusBadTypeMismatch
+	default:
+		return b, ua.StatusOK
+	}
+}
