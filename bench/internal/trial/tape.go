@@ -27,7 +27,8 @@ type tape struct {
 
 func record(w *workload.Workload, observations int64, streams int) (*tape, error) {
 	const count = 100 // as swarf asks for
-	recorder, err := agent.New(agent.Config{Devices: w.Devices, Start: w.Start})
+	config := agent.Config{Devices: w.Devices, Start: w.Start, Instance: 1}
+	recorder, err := agent.New(config)
 	if err != nil {
 		return nil, err
 	}
@@ -44,8 +45,8 @@ func record(w *workload.Workload, observations int64, streams int) (*tape, error
 		t.parts[from] = len(t.stream)
 		t.stream = fmt.Appendf(t.stream, "--part\r\nContent-Type: application/xml\r\nContent-Length: %d\r\n\r\n%s\r\n", len(document), document)
 	}
-	recorder.RestartSameInstance()
-	return t, nil
+	t.agent, err = agent.New(config)
+	return t, err
 }
 
 func (t *tape) answer(r *http.Request) *httptest.ResponseRecorder {

@@ -25,6 +25,7 @@ type Config struct {
 	JSONVersion int    // 1 or 2 (the default), for a client that asks for JSON
 	OnlyJSON    bool   // answer in JSON whatever the client asks for
 	BufferSize  int    // in observations; 131,072 by default
+	Instance    uint64 // the first instanceId; the Unix time by default
 	MaxCount    int    // refuse a larger count; BufferSize by default
 	NoStreaming bool   // ignore interval, and answer with one document
 	NoAssets    bool   // answer asset requests with UNSUPPORTED
@@ -76,7 +77,7 @@ func New(config Config) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{config: config, model: m, modelTime: now(), instance: uint64(time.Now().Unix())}
+	a := &Agent{config: config, model: m, modelTime: now(), instance: cmp.Or(config.Instance, uint64(time.Now().Unix()))}
 	a.begin(config.Start)
 	return a, nil
 }

@@ -1,5 +1,95 @@
 package cli
 
-type benchCmd struct{}
+import (
+	"time"
 
-func (*benchCmd) Run(*env) error { return usagef("this build lacks the command") }
+	"swarf/bench"
+)
+
+type benchCmd struct {
+	Pipeline benchPipelineCmd `cmd:"" default:"withargs" help:"From agents to Kafka, beside three baselines. This is the default: 'swarf bench' alone takes about a minute."`
+	OPCUA    benchOPCUACmd    `cmd:"" name:"opcua" help:"The OPC UA server."`
+	Isel     benchIselCmd     `cmd:"" help:"Reading an isel control."`
+
+	Baseline   benchBaselineCmd   `cmd:"" hidden:""`
+	FromMemory benchFromMemoryCmd `cmd:"" hidden:""`
+}
+
+func (*benchCmd) Help() string {
+	return benchHelp + "\n\nRun \"swarf bench pipeline --help\" for the flags."
+}
+
+// benchProfile is where --profile writes.
+const benchProfile = "swarf-bench.pprof"
+
+const benchHelp = `Runs this binary and three baselines as child processes, and audits every sample
+that they deliver. Name scenarios to run others than vibration and latency:
+
+  vibration     time series in XML, beside a bare loop, plain Arrow and plain JSON
+  uncompressed  the same without compression
+  shdr, json    the same in other protocols
+  digits        values of 17 digits
+  single        one value an observation, as a mill sends them
+  scaling       two cores against one, from memory
+  processes     two processes into the same topics
+  latency       to Kafka and to an OPC UA client, at 1 M samples/s
+  memory        at full speed, --for a time
+  plant         20 and 200 ordinary machines
+  all           all of the above
+  kills         SIGKILL again and again, against an unbroken run
+  spool         the spool's share of CPU time
+  backlog       1 GiB spooled in an outage, then drained
+  chaos         kills, spool and backlog
+
+Examples:
+
+  swarf bench
+  swarf bench all --report bench.html
+  swarf bench vibration --channels 4 --rate 50000 --kafka broker:9092
+  swarf bench chaos`
+
+type benchPipelineCmd struct {
+	Scenarios []string `arg:"" optional:"" name:"scenario" help:"What to measure."`
+
+	Sources     int     `default:"1" placeholder:"N" help:"Agents to read at once (default ${default})."`
+	Channels    int     `default:"16" placeholder:"N" help:"Time series of each agent (default ${default})."`
+	Rate        float64 `default:"10000" placeholder:"HZ" help:"Their sample rate (default ${default})."`
+	Block       int     `default:"1000" placeholder:"N" help:"Samples an observation (default ${default})."`
+	Compression string  `default:"zstd" placeholder:"CODEC" help:"zstd (default), lz4 or none."`
+	Recording   string  `placeholder:"FILE" help:"Also measure this text file, with a column of numbers for each channel."`
+
+	Samples int64         `placeholder:"N" help:"Samples for swarf in one run (default about 30000000; 100000000 for kills)."`
+	For     time.Duration `placeholder:"D" help:"The length of a run by the clock (default 5s for latency, 15s for plant, 1m for memory)."`
+	Repeats int           `default:"3" placeholder:"N" help:"Runs of each measurement (default ${default})."`
+	Kills   int           `default:"200" placeholder:"N" help:"How often the scenario kills does (default ${default})."`
+
+	Kafka []string `placeholder:"HOST:PORT" help:"Use this cluster, not the embedded broker. Topics named swarf-bench-* are created and deleted."`
+	State string   `placeholder:"DIR" help:"Put the spools on this disk (default the temporary folder)."`
+
+	JSON    bool   `name:"json" help:"Print JSON in place of the table."`
+	Report  string `placeholder:"FILE.html" help:"Also write a page with charts."`
+	Profile bool   `help:"Also show where the time goes, and write swarf-bench.pprof."`
+}
+
+func (*benchPipelineCmd) Help() string { return benchHelp }
+
+func (cmd *benchPipelineCmd) Run(e *env) error {
+	if min(cmd.Sources, cmd.Channels, cmd.Block, cmd.Repeats, cmd.Kills) < 1 || cmd.Rate == 0 {
+		return usagef("--sources, --channels, --rate, --block, --repeats and --kills must each be at least 1")
+	}
+	options := bench.Options{
+		Scenarios: cmd.Scenarios, Sources: cmd.Sources, Channels: cmd.Channels, Rate: cmd.Rate, Block: cmd.Block,
+		Codec: cmd.Compression, Recording: cmd.Recording, Samples: cmd.Samples, For: cmd.For, Repeats: cmd.Repeats,
+		Kills: cmd.Kills, Brokers: cmd.Kafka, Dir: cmd.State, JSON: cmd.JSON, HTML: cmd.Report,
+	}
+	if len(cmd.Kafka) == 1 && cmd.Kafka[0] == "embedded" {
+		options.Brokers = nil
+	}
+	if cmd.Profile {
+		options.Profile = benchProfile
+	}
+	if err := options.Validate(); err != nil {
+		return usageError{err}
+	}
+	return bench.Run(e.ctx, options, e.Out, e.Err)
+}
