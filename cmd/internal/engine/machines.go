@@ -1,6 +1,29 @@
 package engine
 
-// machineModel serves every machine as a machine tool.
-type machineModel struct{}
+import (
+	"fmt"
 
-func (e *Engine) addMachineView(*source) error { return nil }
+	"swarf/uaserve/machinetool"
+)
+
+// machineView is the name under which the view's counters are stored.
+const machineView = "machinetool"
+
+// machineModel serves every machine as a machine tool.
+type machineModel struct{ model *machinetool.Model }
+
+func (e *Engine) addMachineView(s *source) (err error) {
+	if e.machines.model == nil {
+		if e.machines.model, err = machinetool.New(e.opcua.server, e.log); err != nil {
+			return err
+		}
+	}
+	view, err := e.machines.model.View(machinetool.Source{
+		Name: s.config.Name, Config: s.config.Machines, Saved: s.stream.Saved(machineView),
+	})
+	if err != nil {
+		return fmt.Errorf("source %s: %w", s.config.Name, err)
+	}
+	s.stream.AddView(machineView, view)
+	return nil
+}

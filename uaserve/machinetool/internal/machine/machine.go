@@ -60,6 +60,7 @@ type Machine struct {
 	notice     [2]string // the code and text of the message that stands
 	counters   *counters
 	production production
+	shelved    map[string]*Element // tools that were removed, by name
 	toolInUse  *Element
 }
 
@@ -134,8 +135,8 @@ func (e *Element) inherit(old *Element) {
 	}
 }
 
-// keepFacts adds, without a value, the facts that the element has had. A real
-// tool's place comes and goes with each use, and its nodes should not.
+// keepFacts adds, without a value, the facts that the element has had. A tool's
+// place may come and go with each use, and its nodes should not.
 func (e *Element) keepFacts(old *Element) {
 	for _, s := range old.Signals {
 		if !e.Has(s.Fact) {

@@ -52,7 +52,9 @@ func (m *Machine) describeTool(a *ingest.Asset) *Element {
 		life.hold(Used, finite(l.Value))
 		life.hold(Start, finite(l.Initial))
 		life.hold(Warning, finite(l.Warning))
-		life.hold(Limit, finite(l.Limit))
+		if l.Limit != 0 || !l.CountsUp { // an Okuma says 0 for no limit
+			life.hold(Limit, finite(l.Limit))
+		}
 	}
 	return e
 }
@@ -91,7 +93,12 @@ func finite(n float64) Value {
 func (m *Machine) putTool(a *ingest.Asset, t int64) {
 	m.settle()
 	m.open(t, false)
-	m.foreseeToolChange(m.update(m.describeTool(a)), t)
+	tool := m.describeTool(a)
+	if was := m.shelved[a.ID]; was != nil {
+		tool.inherit(was)
+		delete(m.shelved, a.ID)
+	}
+	m.foreseeToolChange(m.update(tool), t)
 	m.settle()
 }
 
@@ -100,9 +107,20 @@ func (m *Machine) removeTools(id string) {
 	for _, tool := range m.Root.All(Tool) {
 		if tool.asset && (id == "" || id == tool.Name) {
 			m.remove(tool)
+			m.shelve(tool)
 			m.observer.Settled()
 		}
 	}
+}
+
+// shelve remembers a removed tool's rate of use, since an Okuma removes a tool
+// and adds it again each time that it moves.
+func (m *Machine) shelve(tool *Element) {
+	const most = 256
+	if m.shelved == nil || len(m.shelved) >= most {
+		m.shelved = map[string]*Element{}
+	}
+	m.shelved[tool.Name] = tool
 }
 
 // deriveToolUse notes the time at which a tool begins or ceases to work.

@@ -41,6 +41,13 @@ func TestToolThatLeavesItsPlaceKeepsItsNodes(t *testing.T) {
 	r.hears("+tool t1", "-tool t1", "+tool t1", "+tool_change t1")
 }
 
+func TestToolsAsAnOkumaReportsThem(t *testing.T) {
+	r := readyMill(t, nil)
+	r.Put(machinetest.Tool("t1", 1, 10, 40), machinetest.Tool("t2", 2, 10, 0))
+	r.Put(ingest.Asset{ID: "t1", Removed: true}, machinetest.Tool("t1", 1, 20, 40), machinetest.Tool("t2", 2, 20, 0))
+	r.shows("tool_change.t1.predicted="+at(3+2), "tool.t2.life.MINUTES.limit=absent", "tool_change.t2.predicted=absent")
+}
+
 func TestLifeThatCountsDown(t *testing.T) {
 	r := readyMill(t, nil)
 	for _, left := range []float64{30, 28} {
