@@ -2,9 +2,10 @@
 //
 // The encoding is found by content, since declarations are often wrong. A
 // byte-order mark is followed and dropped. UTF-16 without one is known by the
-// zero bytes of its first characters. In anything else, each byte that is not
-// part of valid UTF-8 is read as Windows-1252, which includes the printable
-// characters of Latin-1; so a log that mixes the two reads right.
+// zero bytes of its first characters. Valid UTF-8 is taken as that. Only then
+// does an XML declaration count. Failing that, each byte that is not part of
+// valid UTF-8 is read as Windows-1252, which includes the printable characters
+// of Latin-1; so a log that mixes the two reads right.
 package charset
 
 import (
@@ -26,6 +27,9 @@ func Decode(data []byte) []byte {
 	}
 	if utf8.Valid(data) {
 		return data
+	}
+	if c := declared(data); c != nil {
+		return c.Decode(data)
 	}
 	return AppendValid(make([]byte, 0, len(data)+len(data)/8), data)
 }

@@ -41,6 +41,24 @@ func TestEverydayEncodings(t *testing.T) {
 	}
 }
 
+func TestDeclaredCodePages(t *testing.T) {
+	for name, c := range map[string][2]string{
+		"Shift_JIS":    {"\x8e\xe5\x8e\xb2", "主軸"},
+		"cp936":        {"\xd6\xf7\xd6\xe1", "主轴"},
+		"windows-1251": {"\xce\xf1\xfc", "Ось"},
+		"ISO-8859-15":  {"\xa4", "€"},
+		"ISO-8859-1":   {"Öl", "Öl"}, // saved again as UTF-8
+		"UTF-8":        {"\xd6l", "Öl"},
+		"nosuch":       {"\xd6l", "Öl"},
+	} {
+		head := "<?xml version='1.0' encoding='" + name + "'?>"
+		doc := []byte(head + c[0])
+		if got := Decode(doc); string(got) != head+c[1] || Guesses(doc) != (name == "UTF-8" || name == "nosuch") {
+			t.Errorf("%s gave %q; guessed: %v", name, got, Guesses(doc))
+		}
+	}
+}
+
 func TestMixedLines(t *testing.T) {
 	if got := Decode([]byte("Öl\n\xd6l\n")); string(got) != "Öl\nÖl\n" {
 		t.Fatalf("got %q", got)
@@ -48,13 +66,16 @@ func TestMixedLines(t *testing.T) {
 }
 
 func FuzzReader(f *testing.F) {
-	for _, seed := range []string{"", "\xff\xfea\x00\x3d\xd8\x27\xdd\x3d", "\x00a\x00b\xd8\x3d", "\xef\xbb\xbfä\xe4\xf0\x9f\x94", "\x81"} {
+	for _, seed := range []string{"", "\xff\xfea\x00\x3d\xd8\x27\xdd\x3d", "\x00a\x00b\xd8\x3d", "\xef\xbb\xbfä\xe4\xf0\x9f\x94", "\x81", "<?xml encoding='GBK'?>\x81"} {
 		f.Add(seed, uint8(1))
 	}
 	f.Fuzz(func(t *testing.T, data string, size uint8) {
 		want := Decode([]byte(data))
 		if !utf8.Valid(want) {
 			t.Fatalf("%q gave the invalid %q", data, want)
+		}
+		if strings.Contains(data, "encoding") {
+			return
 		}
 		var pieces []io.Reader
 		for rest := data; rest != ""; {

@@ -6,8 +6,9 @@ import (
 	"unicode/utf8"
 )
 
-// NewReader returns a reader of what Decode would make of all of r. Once it
-// has four bytes, it holds back nothing but a character that a read has cut.
+// NewReader returns a reader of what Decode would make of all of r, but that it
+// looks for no declaration. Once it has four bytes, it holds back nothing but a
+// character that a read has cut.
 func NewReader(r io.Reader) io.Reader { return &reader{from: r} }
 
 type reader struct {

@@ -7,7 +7,9 @@ import (
 	"math"
 
 	"swarf/ingest"
+	"swarf/ingest/charset"
 	"swarf/ingest/internal/document"
+	"swarf/ingest/internal/shdrtext"
 )
 
 func (r *replay) readDocuments(f file, in *input) error {
@@ -29,6 +31,7 @@ func (r *replay) readDocuments(f file, in *input) error {
 			return r.ctx.Err()
 		case err == nil:
 			r.good++
+			r.noteEncoding(f, p.text)
 		case errors.As(err, &refusal):
 			r.good++
 			r.notes.Note(noteAgentError, fmt.Sprintf("%.40s", refusal.Code))
@@ -45,6 +48,16 @@ func (r *replay) readDocuments(f file, in *input) error {
 		return errors.New("it holds no document")
 	}
 	return nil
+}
+
+func (r *replay) noteEncoding(f file, text []byte) {
+	if !charset.Guesses(text) {
+		return
+	}
+	if r.notes.Note(shdrtext.NoteNotUTF8, ""); !r.guessed {
+		r.guessed = true
+		r.warn("reading text that is not UTF-8 as Windows-1252; if it is another, convert the file or declare its encoding", "file", f.String())
+	}
 }
 
 func (r *replay) readDocument(text []byte) error {

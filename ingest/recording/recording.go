@@ -46,6 +46,7 @@ type Config struct {
 	Device        string
 	Zone          *time.Location
 	MultiplyScale bool
+	Encoding      string
 
 	Log *slog.Logger // may be nil
 }
@@ -99,7 +100,9 @@ func (s *Source) newParser(catalog *ingest.Catalog) (*shdrtext.Parser, error) {
 		return nil, errors.New("an SHDR log cannot be read without its device model; give that with --devices")
 	}
 	c := s.config
-	return shdrtext.New(shdrtext.Options{Catalog: catalog, Device: c.Device, Zone: c.Zone, MultiplyScale: c.MultiplyScale}, 0, nil)
+	return shdrtext.New(shdrtext.Options{
+		Catalog: catalog, Device: c.Device, Zone: c.Zone, MultiplyScale: c.MultiplyScale, Encoding: c.Encoding,
+	}, 0, nil)
 }
 
 // Progress returns how many bytes of the files have been read, before any

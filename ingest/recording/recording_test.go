@@ -219,7 +219,7 @@ func TestEveryFormGivesTheSameObservations(t *testing.T) {
 			c.Catalog = model(t)
 			r := run(t, c)
 			if r.err != nil || !slices.Equal(r.sequences, []uint64{1, 2, 3, 4}) || strings.Join(r.texts, "") != strings.Repeat("Größe", 4) ||
-				len(r.gaps) > 0 || r.log.Len() > 0 {
+				len(r.gaps) > 0 || strings.Count(r.log.String(), "\n") != strings.Count(name, "Latin-1") {
 				t.Errorf("%s, as %s: %v, %v, %q, %v, %s", name, how, r.err, r.sequences, r.texts, r.gaps, &r.log)
 			}
 		}

@@ -37,6 +37,7 @@ type replay struct {
 
 	good       int // documents and logs
 	warnings   int
+	guessed    bool // an encoding, and said so
 	firstFault error
 }
 

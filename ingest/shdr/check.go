@@ -34,7 +34,7 @@ func (s *Source) Check(ctx context.Context) (Report, error) {
 	report := Report{Catalog: parser.Catalog()}
 	conn, err := s.dial(ctx)
 	if err != nil {
-		return report, fmt.Errorf("cannot reach the adapter: %w", err)
+		return report, fmt.Errorf("cannot reach the adapter: %w; check that it runs, and its port (mostly 7878)", err)
 	}
 	c := open(ctx, conn)
 	defer c.close()

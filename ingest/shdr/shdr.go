@@ -29,6 +29,7 @@ type Config struct {
 
 	Zone          *time.Location // of timestamps without one; nil is UTC
 	MultiplyScale bool           // multiply by nativeScale, as agent 2.x does, and do not divide
+	Encoding      string         // the code page of text that is not UTF-8; empty is Windows-1252
 	Log           *slog.Logger   // may be nil
 }
 
@@ -56,7 +57,7 @@ func New(c Config) (*Source, error) {
 	}
 	s := &Source{
 		address: c.Address,
-		options: shdrtext.Options{Catalog: c.Catalog, Device: c.Device, Zone: c.Zone, MultiplyScale: c.MultiplyScale},
+		options: shdrtext.Options{Catalog: c.Catalog, Device: c.Device, Zone: c.Zone, MultiplyScale: c.MultiplyScale, Encoding: c.Encoding},
 		log:     cmp.Or(c.Log, slog.New(slog.DiscardHandler)).With("adapter", c.Address),
 		timing: timing{
 			dial: 10 * time.Second, firstRetry: 250 * time.Millisecond, lastRetry: 5 * time.Second,

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"swarf/ingest"
+	"swarf/ingest/charset"
 	"swarf/ingest/internal/reading"
 	"swarf/ingest/internal/timestamp"
 	"swarf/ingest/internal/units"
@@ -27,6 +28,7 @@ const (
 	NoteOverLimit         = "over_limit"
 	NoteArrivalTime       = "arrival_time"
 	NoteUnconverted       = "unconverted_units"
+	NoteNotUTF8           = "not_utf8"
 	NoteFiltered          = "filtered"
 	NoteRepeatedCondition = "repeated_condition"
 	NoteBadAsset          = "bad_asset"
@@ -39,6 +41,7 @@ type Options struct {
 	Device        string         // the name or uuid of the device that bare keys belong to
 	Zone          *time.Location // of times without one; nil is UTC
 	MultiplyScale bool           // multiply by nativeScale, and do not divide
+	Encoding      string         // the code page of text that is not UTF-8; empty is Windows-1252
 }
 
 // Parser reads the lines of one adapter.
@@ -46,6 +49,7 @@ type Parser struct {
 	model
 	session
 	multiplyScale bool
+	codePage      *charset.CodePage // nil unless one is named
 	times         timestamp.Parser
 	sequence      uint64 // the next
 	holding       holding
@@ -95,12 +99,17 @@ func New(o Options, sequence uint64, log *slog.Logger) (*Parser, error) {
 		return nil, err
 	}
 	p.device = p.home
-	return p, nil
+	var err error
+	if o.Encoding != "" {
+		p.codePage, err = charset.Named(o.Encoding)
+	}
+	return p, err
 }
 
 // Begin starts a connection or file, whose faults go to log with a line number.
 func (p *Parser) Begin(log *slog.Logger) {
 	p.log, p.lines, p.rest = cmp.Or(log, slog.New(slog.DiscardHandler)), 0, fields{done: true}
+	p.ambiguity = nil
 }
 
 // Catalog returns the model of the frames so far.
@@ -112,7 +121,7 @@ func (p *Parser) Sequence() uint64 { return p.sequence }
 // Heartbeat returns the period that the adapter's PONG asked for, or 0.
 func (p *Parser) Heartbeat() time.Duration { return p.heartbeat }
 
-// Ambiguity returns an error once a key could belong to several devices.
+// Ambiguity returns an error if, since Begin, a key could belong to several devices.
 func (p *Parser) Ambiguity() error { return p.ambiguity }
 
 // frameObservations bounds a frame, even where one line has millions of keys.
@@ -190,6 +199,10 @@ func (p *Parser) line(line []byte) {
 	}
 	// A writer on Windows may begin each connection or file with a byte-order mark.
 	line = bytes.TrimPrefix(line, []byte("\ufeff"))
+	if p.codePage != nil {
+		// This comes first, as the second byte of a character may look like a pipe.
+		line = p.codePage.Decode(line)
+	}
 	if p.block.open && p.continueBlock(line) {
 		return
 	}

@@ -192,7 +192,7 @@ var grammar = []struct{ name, lines, want string }{
 	{"an empty value", "T|program||Xact|1|program|", `program=""; x=1; program=""`},
 	{"no value", "T|x|1|program", "x=1; [key_without_value program:1]"},
 	{"a bad number", "T|x|abc|x|2", "x=null invalid:[abc]; x=2; [invalid_value x:1]"},
-	{"Latin-1 and a mark", "\ufeff|program|Öl\nT|program|\xd6l \x80", `program="Öl" @2h0m0s; program="Öl €"; [arrival_time:1]`},
+	{"Latin-1 and a mark", "\ufeff|program|Öl\nT|program|\xd6l \x80", `program="Öl" @2h0m0s; program="Öl €"; [arrival_time:1 not_utf8:1]`},
 	{"a key in Latin-1", "T|H\xf6he|1|Gr\xf6\xdfe|2", "inch=25.4; [unknown_key Größe:1]"},
 	{"decimal commas", "T@0,5|x|1,5|vib|2|2,5|1,5 -2,5|ovr|7,5|program|1,5",
 		`x=1.5 for:0.5; vib=1.5 -2.5 rate:2.5 for:0.5; ovr="0.75"0.75 for:0.5; program="1,5" for:0.5; [decimal_comma:6]`},
@@ -259,6 +259,9 @@ func TestGrammar(t *testing.T) {
 func TestOptions(t *testing.T) {
 	h := newHarness(t, Options{MultiplyScale: true, Zone: time.FixedZone("", 3600)})
 	h.feed("2026-01-05T11:00:00|tenths|50\nT|x|1").expect("tenths=500; x=1")
+
+	h = newHarness(t, Options{Encoding: "Shift_JIS"})
+	h.feed("T|program|\x83\x7c\x95\x5c|x|1\nT|program|主軸").expect(`program="ポ表"; x=1; program="主軸"`)
 
 	h = newHarness(t, Options{Catalog: catalogOf(t, shop)})
 	h.feed("T|x|1|w|2|Xact|3|Meter:Xact|4").expect("x=1; w=2; w=4; [ambiguous_key Xact:1]")

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"swarf/ingest"
 	"swarf/ingest/internal/number"
@@ -65,6 +66,7 @@ func (p *Parser) observe(it *item, l *fields) {
 	}
 	p.include(it.device)
 	o := ingest.Observation{Item: it.Item, Time: p.time, Duration: p.duration}
+	written := l.rest
 	switch it.shape {
 	case plain, vocabulary:
 		p.readValue(it, &o, l.next())
@@ -85,6 +87,9 @@ func (p *Parser) observe(it *item, l *fields) {
 		p.readCondition(&o, l)
 	case set:
 		p.readSet(&o, l.next())
+	}
+	if !it.IsSample() && !utf8.Valid(written[:len(written)-len(l.rest)]) {
+		p.skip(NoteNotUTF8, "", "reading text that is not UTF-8 as Windows-1252; set the encoding if it is another", "item", it.ID)
 	}
 	if p.badTime != nil {
 		reading.Invalid(p.frame, &o, reading.NoteInvalidTime, p.badTime)
