@@ -22,7 +22,7 @@ const (
 )
 
 // appendBulk reads most words of text, which the bytes from low to high part,
-// and leaves the last few. Unless used is 0, text[used] is such a byte.
+// and leaves the rest. Unless used is 0, text[used] is such a byte.
 func appendBulk(dst []float64, text []byte, low, high byte) (values []float64, used, bad int) {
 	if len(text) < 2*blockBytes+wordBytes || !cpu.X86.HasAVX2 || !cpu.X86.HasBMI1 || !cpu.X86.HasPOPCNT {
 		return dst, 0, 0
@@ -37,16 +37,19 @@ func appendBulk(dst []float64, text []byte, low, high byte) (values []float64, u
 		}
 		first := len(dst)
 		dst = slices.Grow(dst, words)[:first+words]
-		if !convertWords(&dst[first], &chunk[0], &edges[0], words, &shapes.digits, &shapes.divisor) {
-			bad += convertOthers(dst[first:], chunk, edges[:])
-		}
 		used += int(edges[2*words-1])
+		if convertWords(&dst[first], &chunk[0], &edges[0], words, &shapes.digits, &shapes.divisor) {
+			continue
+		}
+		if others := convertOthers(dst[first:], chunk, edges[:], &bad); others > words/2 {
+			break // long numbers are read faster without the two passes
+		}
 	}
 	return dst, used, bad
 }
 
-// convertOthers reads the words for which convertWords gave NaN.
-func convertOthers(values []float64, text []byte, edges []uint16) (bad int) {
+// convertOthers reads the words for which convertWords gave NaN, and counts them.
+func convertOthers(values []float64, text []byte, edges []uint16, bad *int) (others int) {
 	for i, v := range values {
 		if !math.IsNaN(v) {
 			continue
@@ -54,11 +57,12 @@ func convertOthers(values []float64, text []byte, edges []uint16) (bad int) {
 		start, end := int(edges[2*i]), int(edges[2*i+1])
 		v, n := Prefix(text[start:])
 		if start+n != end {
-			v = orNull(text[start:end], &bad)
+			v = orNull(text[start:end], bad)
 		}
 		values[i] = v
+		others++
 	}
-	return bad
+	return others
 }
 
 // findEdges writes the offsets at which words start and end, in turn, and

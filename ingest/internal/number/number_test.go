@@ -144,10 +144,13 @@ func randomWord(r *rand.Rand) string {
 // The vector code, where there is any, and the portable code both agree with strconv.
 func TestRandomSeries(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
-	for range 500 {
+	for round := range 500 {
 		words := make([]string, r.IntN(400))
 		for i := range words {
-			words[i] = randomWord(r)
+			// The vector code stands down where most words are long.
+			if words[i] = randomWord(r); round%4 > 0 && len(words[i]) > 16 && r.IntN(8) > 0 {
+				words[i] = words[i][:1+r.IntN(16)]
+			}
 		}
 		checkSeries(t, strings.Join(words, []string{" ", " ", "\r\n  "}[r.IntN(3)]))
 		checkList(t, strings.Join(words, []string{",", ", "}[r.IntN(2)]))

@@ -50,6 +50,9 @@ func appendSeries(dst []float64, text []byte) (values []float64, bad int) {
 
 func appendList(dst []float64, text []byte) (values []float64, bad int) {
 	for i := 0; i <= len(text); i++ {
+		for i < len(text) && isSpace(text[i]) {
+			i++
+		}
 		v, n := Prefix(text[i:])
 		end := i + n
 		for end < len(text) && text[end] != ',' {
