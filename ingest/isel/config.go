@@ -39,20 +39,24 @@ type Security struct {
 	// used, and None only on loopback.
 	None bool
 
-	// Our application certificate, in DER, and its key. CertificateFile is
-	// named to the user when the machine refuses it.
-	Certificate     []byte
-	Key             *rsa.PrivateKey
-	CertificateFile string
-
-	// CheckServer returns why the machine's certificate is not to be trusted,
-	// and what to do about that. Without it, no secure endpoint is used.
-	CheckServer func(certificate []byte, applicationURI string) error
+	// Identity is called for each connection to a secure endpoint.
+	Identity func() (Identity, error)
 
 	// The login is by name, by certificate (DER), or else anonymous.
 	User, Password  string
 	UserCertificate []byte
 	UserKey         *rsa.PrivateKey
+}
+
+// Identity is swarf as an OPC UA application.
+type Identity struct {
+	Certificate []byte // DER
+	Key         *rsa.PrivateKey
+	File        string // of the certificate, named to the user when the machine refuses it
+
+	// CheckServer returns why the machine's certificate is not to be trusted,
+	// and what to do about that.
+	CheckServer func(certificate []byte, applicationURI string) error
 }
 
 const (
@@ -101,9 +105,14 @@ func (c *Config) client() (*client.Config, error) {
 		return nil, fmt.Errorf("%q is no OPC UA address; write opc.tcp://host:4840", c.URL)
 	}
 	s := &c.Security
-	return &client.Config{
-		URL: u, PreferNone: s.None,
-		Certificate: s.Certificate, Key: s.Key, CertificateFile: s.CertificateFile, CheckServer: s.CheckServer,
-		User: s.User, Password: s.Password, UserCertificate: s.UserCertificate, UserKey: s.UserKey,
-	}, nil
+	dial := &client.Config{
+		URL: u, PreferNone: s.None, User: s.User, Password: s.Password, UserCertificate: s.UserCertificate, UserKey: s.UserKey,
+	}
+	if s.Identity != nil {
+		dial.Identity = func() (client.Identity, error) {
+			own, err := s.Identity()
+			return client.Identity(own), err
+		}
+	}
+	return dial, nil
 }

@@ -111,15 +111,19 @@ func certificate(t *testing.T, name string) (der []byte, key *rsa.PrivateKey, fi
 }
 
 // identity returns a new application identity that trusts the peer's URI.
-func identity(t *testing.T) isel.Security {
-	s := isel.Security{CheckServer: func(_ []byte, uri string) error {
+func identity(t *testing.T) isel.Identity {
+	s := isel.Identity{CheckServer: func(_ []byte, uri string) error {
 		if uri != "urn:isel-pc.invalid:machine" {
 			return fmt.Errorf("the server calls itself %s", uri)
 		}
 		return nil
 	}}
-	s.Certificate, s.Key, s.CertificateFile = certificate(t, "swarf")
+	s.Certificate, s.Key, s.File = certificate(t, "swarf")
 	return s
+}
+
+func as(own isel.Identity) isel.Security {
+	return isel.Security{Identity: func() (isel.Identity, error) { return own, nil }}
 }
 
 func newSource(t *testing.T, url string, security isel.Security) *isel.Source {

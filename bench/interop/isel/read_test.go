@@ -16,10 +16,11 @@ import (
 
 func TestReadNodeOPCUA(t *testing.T) {
 	p := startPeer(t)
-	security := identity(t)
-	t.Run("security", func(t *testing.T) { checkSecurity(t, p, security) })
+	own := identity(t)
+	t.Run("security", func(t *testing.T) { checkSecurity(t, p, own) })
 
-	p.tell(t, order{"trust": security.CertificateFile})
+	p.tell(t, order{"trust": own.File})
+	security := as(own)
 	security.User, security.Password = "mes", "spindle"
 	cutter := iseltest.NewCutter(t, p.addr)
 	r := iseltest.Record(t, newSource(t, cutter.URL, security), ingest.Position{})
@@ -50,10 +51,10 @@ func TestReadNodeOPCUA(t *testing.T) {
 	}
 }
 
-func checkSecurity(t *testing.T, p *peer, base isel.Security) {
+func checkSecurity(t *testing.T, p *peer, own isel.Identity) {
 	probe := func(change func(*isel.Security), want string) {
 		t.Helper()
-		security := base
+		security := as(own)
 		change(&security)
 		got := ""
 		if report, err := newSource(t, "opc.tcp://"+p.addr, security).Probe(t.Context()); err != nil {
@@ -68,10 +69,11 @@ func checkSecurity(t *testing.T, p *peer, base isel.Security) {
 	const strongest = "connected: Aes256_Sha256_RsaPss, SignAndEncrypt"
 	probe(func(s *isel.Security) { s.None = true }, "connected: None")
 	probe(func(s *isel.Security) { s.None, s.User, s.Password = true, "mes", "spindle" }, "connected: None")
-	probe(func(s *isel.Security) { s.CheckServer = func([]byte, string) error { return errors.New("accept it") } },
-		"refused: swarf refuses the machine's certificate: accept it")
-	probe(func(*isel.Security) {}, fmt.Sprintf("thumbprint %X", sha1.Sum(base.Certificate)))
-	p.tell(t, order{"trust": base.CertificateFile})
+	wary := own
+	wary.CheckServer = func([]byte, string) error { return errors.New("accept it") }
+	probe(func(s *isel.Security) { *s = as(wary) }, "refused: swarf refuses the machine's certificate: accept it")
+	probe(func(*isel.Security) {}, fmt.Sprintf("thumbprint %X", sha1.Sum(own.Certificate)))
+	p.tell(t, order{"trust": own.File})
 	probe(func(*isel.Security) {}, strongest)
 	probe(func(s *isel.Security) { s.User, s.Password = "mes", "spindle" }, strongest)
 	probe(func(s *isel.Security) { s.User, s.Password = "mes", "wrong" }, `refused: the machine refuses the user "mes"`)

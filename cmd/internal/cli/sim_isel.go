@@ -1,5 +1,41 @@
 package cli
 
-type simIselCmd struct{}
+import (
+	"fmt"
+	"net"
+	"path/filepath"
+	"time"
 
-func (*simIselCmd) Run(*env) error { return usagef("this build lacks the command") }
+	"swarf/bench/sim/isel"
+	"swarf/uaserve/pki"
+	"swarf/uaserve/server"
+)
+
+type simIselCmd struct {
+	Listen string        `default:"127.0.0.1:4840" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Idle   bool          `help:"Run no job but those that a client sends."`
+	State  string        `placeholder:"DIR" help:"Offer only secure endpoints, with the certificates of this state folder."`
+	For    time.Duration `placeholder:"D" help:"Stop after this long."`
+}
+
+func (*simIselCmd) Help() string {
+	return "Anyone who connects may call its methods. Example:\n\n" +
+		"  swarf sim isel --listen 127.0.0.1:4840 &\n  swarf run --isel opc.tcp://127.0.0.1:4840 --kafka embedded"
+}
+
+func (cmd *simIselCmd) Run(e *env) (err error) {
+	access := server.Config{Logger: e.log}
+	if cmd.State != "" {
+		if access.PKI, err = pki.Open(filepath.Join(cmd.State, "pki")); err != nil {
+			return err
+		}
+	}
+	listener, err := net.Listen("tcp", cmd.Listen)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(e.Out, "opc.tcp://%s\n", listener.Addr())
+	ctx, cancel := e.limited(cmd.For)
+	defer cancel()
+	return isel.Serve(ctx, listener, isel.Config{Idle: cmd.Idle, Seed: uint64(time.Now().UnixNano())}, access)
+}

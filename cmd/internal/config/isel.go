@@ -1,9 +1,54 @@
 package config
 
+import (
+	"cmp"
+	"net"
+	"net/url"
+	"time"
+
+	"swarf/ingest/isel"
+)
+
 // IselOptions are the keys of an isel source.
-type IselOptions struct{}
+type IselOptions struct {
+	SlowInterval time.Duration      `yaml:"slow_interval"`
+	Include      []string           `yaml:"include"`
+	Exclude      []string           `yaml:"exclude"`
+	Deadband     map[string]float64 `yaml:"deadband"`
+	Units        map[string]string  `yaml:"units"`
+
+	Security        string `yaml:"security"`
+	UserCertificate Path   `yaml:"user_certificate"`
+	UserKey         Path   `yaml:"user_key"`
+}
+
+// IselConfig returns what the reader of an isel source needs but for files.
+func (s *Source) IselConfig() isel.Config {
+	return isel.Config{
+		Name: s.Name, URL: s.Isel, Interval: s.Interval, SlowInterval: s.SlowInterval,
+		Include: s.Include, Exclude: s.Exclude, Deadband: s.Deadband, Units: s.Units,
+		Security: isel.Security{None: s.Security == "none", User: s.Username, Password: s.Password},
+	}
+}
 
 // checkIsel returns the source's default name, or "" after a fault.
 func (c *Config) checkIsel(key string, s *Source) string {
-	return hostName(s.Isel)
+	c.choose(key+".security", cmp.Or(s.Security, "strongest"), "strongest", "none")
+	switch {
+	case (s.UserCertificate == "") != (s.UserKey == ""):
+		c.fault(key, "user_certificate and user_key go together")
+	case s.UserCertificate != "" && s.Username != "":
+		c.fault(key, "give either username or user_certificate, not both")
+	}
+	if _, err := isel.New(isel.Config{Name: key, URL: s.Isel}); err != nil {
+		c.fault(key+".isel", "%v", err)
+		return ""
+	}
+	settings := s.IselConfig()
+	settings.Name, settings.Interval = key, max(0, s.Interval) // a negative one is reported already
+	if _, err := isel.New(settings); err != nil {
+		c.fault(key, "%v", err)
+	}
+	u, _ := url.Parse(s.Isel) // isel.New has parsed it
+	return hostName(net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "4840")))
 }

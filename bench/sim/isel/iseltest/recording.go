@@ -1,5 +1,5 @@
-// Package iseltest serves the tests of swarf's isel packages: it records what a
-// source yields, and cuts connections.
+// Package iseltest serves the tests of swarf's isel packages: it starts a
+// simulated machine, records what a source yields, and cuts connections.
 package iseltest
 
 import (

@@ -52,7 +52,7 @@ func Dial(ctx context.Context, cfg *Config, previous *Session) (*Conn, error) {
 		return nil, err
 	}
 	if err := client.Dial(ctx); err != nil {
-		return nil, e.explain(cfg, "open a secure channel", err, true)
+		return nil, e.explain("open a secure channel", err, true)
 	}
 	c := &Conn{client: client, Security: e.security()}
 	if err := c.login(ctx, cfg, e, previous); err != nil {
@@ -83,7 +83,7 @@ func (c *Conn) login(ctx context.Context, cfg *Config, e *endpoint, previous *Se
 	}
 	session, err := c.client.CreateSession(ctx, e.session(cfg))
 	if err != nil {
-		return e.explain(cfg, "create a session", err, false)
+		return e.explain("create a session", err, false)
 	}
 	// gopcua reports a wrong signature as no session and no error.
 	if session == nil {

@@ -25,14 +25,19 @@ type Config struct {
 	URL        *url.URL
 	PreferNone bool // use an endpoint without security, on any address
 
-	Certificate     []byte // DER
-	Key             *rsa.PrivateKey
-	CertificateFile string
-	CheckServer     func(certificate []byte, applicationURI string) error
+	Identity func() (Identity, error) // called only for a secure endpoint
 
 	User, Password  string
 	UserCertificate []byte // DER
 	UserKey         *rsa.PrivateKey
+}
+
+// Identity is our application certificate, and our check of the server's.
+type Identity struct {
+	Certificate []byte // DER
+	Key         *rsa.PrivateKey
+	File        string
+	CheckServer func(certificate []byte, applicationURI string) error
 }
 
 func (cfg *Config) tokenType() ua.UserTokenType {
@@ -50,6 +55,7 @@ type endpoint struct {
 	*ua.EndpointDescription
 	token *ua.UserTokenPolicy
 	url   string
+	own   Identity // if it is secure
 }
 
 // findEndpoint asks the server what it offers. The host names in the answer
@@ -168,18 +174,21 @@ func (e *endpoint) security() string {
 }
 
 // checkServer does what gopcua leaves out: it accepts any certificate.
-func (e *endpoint) checkServer(cfg *Config) error {
+func (e *endpoint) checkServer(cfg *Config) (err error) {
 	if !e.secure() {
 		return nil
 	}
-	if cfg.Key == nil || cfg.CheckServer == nil {
+	if cfg.Identity == nil {
 		return fmt.Errorf("the server asks for %s, and swarf has no certificate", e.security())
+	}
+	if e.own, err = cfg.Identity(); err != nil {
+		return fmt.Errorf("swarf's certificate: %w", err)
 	}
 	chain, err := x509.ParseCertificates(e.ServerCertificate)
 	if err != nil || len(chain) == 0 {
 		return fmt.Errorf("cannot read the machine's certificate: %w", cmp.Or(err, io.ErrUnexpectedEOF))
 	}
-	if err := cfg.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
+	if err := e.own.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
 		return fmt.Errorf("swarf refuses the machine's certificate: %w", err)
 	}
 	e.ServerCertificate = chain[0].Raw
@@ -195,7 +204,7 @@ func (e *endpoint) options(cfg *Config) []opcua.Option {
 	}
 	if e.secure() {
 		// gopcua appends to the certificate, which other sources share.
-		options = append(options, opcua.Certificate(slices.Clip(cfg.Certificate)), opcua.PrivateKey(cfg.Key))
+		options = append(options, opcua.Certificate(slices.Clip(e.own.Certificate)), opcua.PrivateKey(e.own.Key))
 	}
 	return options
 }
@@ -206,7 +215,7 @@ func (e *endpoint) session(cfg *Config) *uasc.SessionConfig {
 	s.LocaleIDs = []string{"en-US", "en"}
 	s.ClientDescription.ApplicationName = ua.NewLocalizedText("swarf")
 	s.ClientDescription.ProductURI, s.ClientDescription.ApplicationURI = "urn:swarf", "urn:swarf"
-	if own, err := x509.ParseCertificate(cfg.Certificate); err == nil && len(own.URIs) > 0 {
+	if own, err := x509.ParseCertificate(e.own.Certificate); err == nil && len(own.URIs) > 0 {
 		s.ClientDescription.ApplicationURI = own.URIs[0].String()
 	}
 	s.AuthPolicyURI, s.AuthPassword = e.tokenPolicy(), cfg.Password
@@ -224,7 +233,7 @@ func (e *endpoint) session(cfg *Config) *uasc.SessionConfig {
 // explain names our certificate where it is the likely cause. A server that
 // refuses it while the channel opens says why in a message that gopcua drops,
 // so there a hang-up counts too.
-func (e *endpoint) explain(cfg *Config, step string, err error, opening bool) error {
+func (e *endpoint) explain(step string, err error, opening bool) error {
 	var status ua.StatusCode
 	refused := errors.As(err, &status) &&
 		(status == ua.StatusBadSecurityChecksFailed || strings.Contains(StatusName(status), "Certificate"))
@@ -237,7 +246,7 @@ func (e *endpoint) explain(cfg *Config, step string, err error, opening bool) er
 	}
 	return fmt.Errorf("the machine seems to refuse swarf's certificate (%s): on the control PC, move the certificate "+
 		"with the thumbprint %X from the OPC UA server's rejected folder to its trusted one, or copy %s there",
-		cause, sha1.Sum(cfg.Certificate), cfg.CertificateFile)
+		cause, sha1.Sum(e.own.Certificate), e.own.File)
 }
 
 func (e *endpoint) explainLogin(cfg *Config, err error) error {
@@ -252,5 +261,5 @@ func (e *endpoint) explainLogin(cfg *Config, err error) error {
 		return fmt.Errorf("the machine refuses the user certificate (%s): on the control PC, add the one with "+
 			"the thumbprint %X to the OPC UA server's users", StatusName(status), sha1.Sum(cfg.UserCertificate))
 	}
-	return e.explain(cfg, "log in without a user", err, false)
+	return e.explain("log in without a user", err, false)
 }

@@ -1,0 +1,57 @@
+package iseltest
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"sync"
+	"testing"
+
+	"swarf/bench/sim/isel"
+	"swarf/uaserve/server"
+)
+
+// Machine is a simulated machine on loopback, open to anyone. Its time passes
+// only by Step or Run.
+type Machine struct {
+	*isel.Machine
+	Server    *server.Server
+	Addr, URL string
+	// Stop ends the server and waits for that. The test's end does so too.
+	Stop func()
+}
+
+// Start starts an idle machine at an address, or on a free port if that is empty.
+func Start(t testing.TB, addr string) *Machine {
+	t.Helper()
+	s, err := server.New(server.Config{Name: "isel", AllowNone: true, Anonymous: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	m := &Machine{Server: s}
+	if m.Machine, err = isel.New(s, isel.Config{Idle: true}); err != nil {
+		t.Fatal(err)
+	}
+	m.Addr, m.Stop = Serve(t, s, addr)
+	m.URL = "opc.tcp://" + m.Addr
+	return m
+}
+
+// Serve runs a server until stop is called or the test ends.
+func Serve(t testing.TB, s *server.Server, addr string) (at string, stop func()) {
+	t.Helper()
+	l, err := net.Listen("tcp", cmp.Or(addr, "127.0.0.1:0"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := s.Serve(ctx, l); err != nil {
+			t.Errorf("serve: %v", err)
+		}
+	})
+	stop = func() { cancel(); running.Wait() }
+	t.Cleanup(stop)
+	return l.Addr().String(), stop
+}

@@ -1,0 +1,72 @@
+package client
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gopcua/opcua/ua"
+)
+
+func offer(policy string, mode ua.MessageSecurityMode, logins ...ua.UserTokenType) *ua.EndpointDescription {
+	e := &ua.EndpointDescription{EndpointURL: "opc.tcp://isel-pc", SecurityPolicyURI: ua.SecurityPolicyURIPrefix + policy, SecurityMode: mode}
+	for _, login := range logins {
+		e.UserIdentityTokens = append(e.UserIdentityTokens, &ua.UserTokenPolicy{TokenType: login})
+	}
+	return e
+}
+
+func TestChoose(t *testing.T) {
+	const anonymous, named = ua.UserTokenTypeAnonymous, ua.UserTokenTypeUserName
+	none := offer("None", ua.MessageSecurityModeNone, anonymous, named)
+	old := offer("Basic256", ua.MessageSecurityModeSignAndEncrypt, anonymous)
+	signed := offer("Aes256_Sha256_RsaPss", ua.MessageSecurityModeSign, anonymous)
+	encrypted := offer("Basic256Sha256", ua.MessageSecurityModeSignAndEncrypt, named)
+	elliptic := offer("ECC_nistP256", ua.MessageSecurityModeSignAndEncrypt, anonymous)
+	none.SecurityLevel = 255
+	type offered = []*ua.EndpointDescription
+	for _, c := range []struct {
+		offered  offered
+		cfg      Config
+		loopback bool
+		want     string
+	}{
+		{offered{none, old, signed, encrypted, elliptic}, Config{}, true, "Aes256_Sha256_RsaPss, Sign"},
+		{offered{none, old, signed, encrypted}, Config{User: "mes"}, false, "Basic256Sha256, SignAndEncrypt"},
+		{offered{none, old}, Config{}, false, "Basic256, SignAndEncrypt"},
+		{offered{none}, Config{}, true, "None"},
+		{offered{none}, Config{}, false, "`security: none`"},
+		{offered{none, encrypted}, Config{}, false, "`security: none`"},
+		{offered{signed, none}, Config{PreferNone: true}, false, "None"},
+		{offered{none}, Config{PreferNone: true, User: "mes"}, false, "password in clear"},
+		{offered{encrypted}, Config{}, false, "no anonymous login"},
+		{offered{encrypted}, Config{UserCertificate: []byte{1}}, false, "no login by Certificate"},
+		{offered{elliptic}, Config{}, false, "no opc.tcp endpoint"},
+	} {
+		e, err := choose(c.offered, &c.cfg, c.loopback)
+		if err != nil && !strings.Contains(err.Error(), c.want) || err == nil && e.security() != c.want {
+			t.Errorf("for %+v: got %+v and %v; want %s", c.cfg, e, err, c.want)
+		}
+	}
+}
+
+func TestBatchedFindsLimitsAndBadNodes(t *testing.T) {
+	const hiddenLimit, spoiler = 3, 7
+	send := func(part []int) ([]int, error) {
+		switch {
+		case len(part) > hiddenLimit:
+			return nil, ua.StatusBadTooManyOperations
+		case slices.Contains(part, spoiler):
+			return nil, ua.StatusBadEncodingLimitsExceeded
+		}
+		return part, nil
+	}
+	failed := func(ua.StatusCode) int { return -1 }
+	got, err := batched([]int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10}, 8, send, failed)
+	if want := []int{1, 2, 3, 4, 5, 6, -1, 8, 9, 10}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %v and %v; want %v", got, err, want)
+	}
+	if _, err := batched([]int{1}, 8, func([]int) ([]int, error) { return nil, ua.StatusBadSessionIDInvalid }, failed); err == nil {
+		t.Error("a lost session passed for a bad node")
+	}
+}
