@@ -26,6 +26,7 @@ type machineTool struct {
 	jobList *jobList // nil unless it has a job list
 
 	reshaped bool // since the profiles were last checked
+	counted  bool // among the model's machines
 	meets    [len(profiles)]bool
 }
 
@@ -104,7 +105,6 @@ func (t *machineTool) addRoot(e *machine.Element) {
 		if t.name = t.model.claimName(t.source.Name, e.Name); t.name != e.Name {
 			t.logger.Warn("another source has a machine of this name; use NodeIds to tell them apart", "machine", e.Name, "served_as", t.name)
 		}
-		t.model.recount(1, t.meets, t.meets)
 	}
 	root := types.New(server.Node{
 		ID: t.id, Name: server.Name{Namespace: t.model.plant, Text: t.name}, Type: types.ID(layouts[machine.Root].typeName),

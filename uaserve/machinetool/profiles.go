@@ -3,66 +3,94 @@ package machinetool
 import (
 	"slices"
 
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
 	"swarf/uaserve/machinetool/internal/machine"
+	"swarf/uaserve/server"
 )
 
-const profilePrefix = "http://opcfoundation.org/UA-Profile/MachineTool/Server/"
+const (
+	profilePrefix = "http://opcfoundation.org/UA-Profile/MachineTool/Server/"
+	x509Login     = "http://opcfoundation.org/UA-Profile/Security/UserToken/Server/X509Certificate"
+)
 
-// profiles says what a machine needs for each profile and facet of OPC 40501-1.
-// The server lists one when every machine meets it.
+// profiles says when a machine meets each profile and facet of OPC 40501-1. The
+// server lists one while every machine meets it.
 var profiles = [...]struct {
 	name string
-	met  func(*machine.Machine) bool
+	met  func(traits) bool
 }{
-	{"Basic", func(*machine.Machine) bool { return true }},
-	{"BasicSecure", func(*machine.Machine) bool { return true }},
-	{"Monitoring", meetsMonitoring},
-	{"Tools", func(m *machine.Machine) bool { return has(m, machine.Tool) }},
-	{"ToolLife", meetsToolLife},
-	{"Production", func(m *machine.Machine) bool { return has(m, machine.Job) }},
-	{"ProductionPlan", followsJobs},
-	{"ErrorsAndAlerts", (*machine.Machine).Alerts},
-	{"Prognoses", func(m *machine.Machine) bool { return followsJobs(m) || meetsToolLife(m) }},
-	{"KPIMonitoring", func(m *machine.Machine) bool { return meetsMonitoring(m) && m.Alerts() && followsJobs(m) }},
-	{"Components", func(m *machine.Machine) bool { return has(m, machine.Component) }},
-	{"JobManagement", (*machine.Machine).HasJobList},
+	{"Basic", func(t traits) bool { return t.basic256 }},
+	{"BasicSecure", func(t traits) bool { return t.basic256 && t.aes128 && t.x509 }},
+	{"Monitoring", traits.monitoring},
+	{"Tools", func(t traits) bool { return t.kinds[machine.Tool] }},
+	{"ToolLife", traits.toolLife},
+	{"Production", func(t traits) bool { return t.kinds[machine.Job] }},
+	{"ProductionPlan", func(t traits) bool { return t.jobs }},
+	{"ErrorsAndAlerts", func(t traits) bool { return t.alerts }},
+	{"Prognoses", func(t traits) bool { return t.jobs || t.toolLife() }},
+	{"KPIMonitoring", func(t traits) bool { return t.monitoring() && t.alerts && t.jobs }},
+	{"Components", func(t traits) bool { return t.kinds[machine.Component] }},
+	{"JobManagement", func(t traits) bool { return t.commands }},
 }
 
-func has(m *machine.Machine, kinds ...machine.Kind) bool {
-	return slices.ContainsFunc(m.Root.Children, func(e *machine.Element) bool { return slices.Contains(kinds, e.Kind) })
+// traits are what the profiles ask of a machine and its server.
+type traits struct {
+	basic256, aes128, x509 bool
+
+	kinds           map[machine.Kind]bool // that it has an element of
+	identified      bool                  // it has all of "Identification Machinery additional"
+	toolWithoutLife bool
+	jobs            bool // it says when a job runs
+	alerts          bool
+	commands        bool // it takes jobs
 }
 
-func meetsMonitoring(m *machine.Machine) bool {
-	for _, f := range []machine.Fact{machine.Name, machine.Model, machine.Year, machine.Month, machine.DeviceClass} {
-		if !m.Root.Has(f) {
-			return false
-		}
+func (t traits) monitoring() bool {
+	return t.identified && t.kinds[machine.Software] &&
+		(t.kinds[machine.Spindle] || t.kinds[machine.Laser] || t.kinds[machine.Generator])
+}
+
+func (t traits) toolLife() bool { return t.kinds[machine.Tool] && !t.toolWithoutLife }
+
+func (t *machineTool) traits() traits {
+	m, commands := t.machine, t.source.Commands
+	offered, _ := t.model.server.Value(server.Std(id.Server_ServerCapabilities_ServerProfileArray)).Value.([]string)
+	found := traits{
+		basic256: slices.Contains(offered, ua.SecurityPolicyURIBasic256Sha256),
+		aes128:   slices.Contains(offered, ua.SecurityPolicyURIAes128Sha256RsaOaep),
+		x509:     slices.Contains(offered, x509Login),
+		kinds:    map[machine.Kind]bool{}, identified: true, jobs: m.HasJobList(), alerts: m.Alerts(),
+		commands: m.HasJobList() && commands != nil && commands.TakesJobs(),
 	}
-	return has(m, machine.Software) && has(m, machine.Spindle, machine.Laser, machine.Generator)
-}
-
-func meetsToolLife(m *machine.Machine) bool {
-	return has(m, machine.Tool) && !slices.ContainsFunc(m.Root.Children, func(e *machine.Element) bool {
-		return e.Kind == machine.Tool && len(e.Children) == 0
-	})
-}
-
-func followsJobs(m *machine.Machine) bool {
-	return m.HasJobList() || slices.ContainsFunc(m.Root.Children, func(e *machine.Element) bool { return e.Has(machine.Execution) })
+	for _, f := range []machine.Fact{machine.Name, machine.Model, machine.Year, machine.Month, machine.DeviceClass} {
+		found.identified = found.identified && m.Root.Has(f)
+	}
+	for _, e := range m.Root.Children {
+		found.kinds[e.Kind] = true
+		found.jobs = found.jobs || e.Has(machine.Execution)
+		found.toolWithoutLife = found.toolWithoutLife || e.Kind == machine.Tool && len(e.Children) == 0
+	}
+	return found
 }
 
 func (t *machineTool) checkProfiles() {
-	before := t.meets
+	before, found := t.meets, t.traits()
 	for i, p := range profiles {
-		t.meets[i] = p.met(t.machine) && (p.name != "JobManagement" || t.source.Commands != nil && t.source.Commands.TakesJobs())
+		t.meets[i] = p.met(found)
 	}
-	if t.meets != before {
+	switch {
+	case !t.counted:
+		t.counted = true
+		t.model.recount(1, before, t.meets)
+	case t.meets != before:
 		t.model.recount(0, before, t.meets)
 	}
 }
 
-// recount notes that machines have come or gone, or that one meets other
-// profiles than before, and brings ServerProfileArray up to date.
+// recount notes that a machine has come or gone, or meets other profiles than
+// before, and brings ServerProfileArray up to date.
 func (m *Model) recount(machines int, before, after [len(profiles)]bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

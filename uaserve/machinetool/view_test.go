@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gopcua/opcua/ua"
+
 	"swarf/ingest"
 	"swarf/pipeline"
 	"swarf/uaserve/machinetool/internal/machine"
@@ -84,18 +86,21 @@ func TestNamesakesOfTwoSources(t *testing.T) {
 
 func TestProfilesAreThoseThatEveryMachineMeets(t *testing.T) {
 	m := newModel(t)
+	for _, uri := range []string{ua.SecurityPolicyURIBasic256Sha256, ua.SecurityPolicyURIAes128Sha256RsaOaep} {
+		m.server.SetProfile(uri, true) // as a server with a certificate does; it has no X509 user
+	}
 	check := func(want string) {
 		t.Helper()
 		if got := strings.Join(slices.Sorted(maps.Keys(claimed(m))), " "); got != want {
 			t.Errorf("the server claims %q\nwant %q", got, want)
 		}
 	}
-	const all = "Basic BasicSecure Components ErrorsAndAlerts KPIMonitoring Monitoring Production ProductionPlan Prognoses ToolLife Tools"
+	const all = "Basic Components ErrorsAndAlerts KPIMonitoring Monitoring Production ProductionPlan Prognoses ToolLife Tools"
 	check("")
 	full := busyMill(t, m, Source{Name: "full", Config: everyBinding()})
 	check(all)
 	plain := newRig(t, m, Source{Name: "plain"}, millModel(t))
-	check("Basic BasicSecure Components ErrorsAndAlerts ProductionPlan Prognoses")
+	check("Basic Components ErrorsAndAlerts ProductionPlan Prognoses")
 	plain.Close()
 	check(all)
 	full.Close()

@@ -18,9 +18,16 @@ type Alert struct {
 }
 
 // Alerts reports whether the machine has any item for conditions or messages.
-func (m *Machine) Alerts() bool {
-	return slices.ContainsFunc(itemsOf(&m.device.Component), func(it *ingest.Item) bool {
+func (m *Machine) Alerts() bool { return m.alerting }
+
+// followAlerts takes the items of a new model, and ends the alerts of those
+// that are gone.
+func (m *Machine) followAlerts(items []*ingest.Item) {
+	m.alerting = slices.ContainsFunc(items, func(it *ingest.Item) bool {
 		return it.Category == ingest.Condition || it.Type == "MESSAGE" || it.Type == "ALARM"
+	})
+	m.keepAlerts(func(a *Alert) bool {
+		return slices.ContainsFunc(items, func(it *ingest.Item) bool { return it.ID == a.Item })
 	})
 }
 

@@ -56,6 +56,7 @@ type Machine struct {
 	pending  bool
 	snapshot bool // the group holds current values, not changes as they happened
 
+	alerting   bool
 	alerts     []*Alert
 	notice     [2]string // the code and text of the message that stands
 	counters   *counters
@@ -86,6 +87,7 @@ func (m *Machine) reshape(d *ingest.Device, newer *Element) {
 		}
 	}
 	m.channels, m.combined, m.main = m.Root.All(Channel), m.Root.Child(Combined, "Combined"), mainChannel(m.Root)
+	m.followAlerts(itemsOf(&d.Component))
 	m.pending, m.snapshot, m.production.listChanged = true, true, true
 }
 

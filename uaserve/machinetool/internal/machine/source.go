@@ -89,9 +89,6 @@ func (s *Source) reshape(c *ingest.Catalog, now int64) error {
 		}
 		m.time = now
 		m.reshape(d, root)
-		m.keepAlerts(func(a *Alert) bool {
-			return slices.ContainsFunc(c.Items, func(it *ingest.Item) bool { return it.Device == d && it.ID == a.Item })
-		})
 		m.settle()
 		s.machines, s.byDevice[i] = append(s.machines, m), m
 		s.index(m)
