@@ -81,17 +81,20 @@ var signs = regexp.MustCompile(`(?:^|[\r\n])[\x{feff}\t ]*(?:` +
 // sniff reads no further than it must, as a pipe may be slow.
 func sniff(in *input) (format, error) {
 	const mostBytes = 64 << 10
-	var head []byte
-	for more := true; more && len(head) < mostBytes; more = in.more() {
-		head = in.ahead()
-		if match := signs.FindSubmatchIndex(head[:min(len(head), mostBytes)]); match != nil {
+	for line := 0; ; {
+		head := in.ahead()
+		head = head[:min(len(head), mostBytes)]
+		if match := signs.FindSubmatchIndex(head[line:]); match != nil {
 			if match[2] >= 0 {
 				return documents, nil
 			}
 			return shdrLog, nil
 		}
+		if line = bytes.LastIndexAny(head, "\r\n") + 1; len(head) == mostBytes || !in.more() {
+			break
+		}
 	}
-	head = bytes.TrimSpace(bytes.TrimPrefix(in.ahead(), []byte(utf8Mark)))
+	head := bytes.TrimSpace(bytes.TrimPrefix(in.ahead(), []byte(utf8Mark)))
 	switch {
 	case len(head) == 0:
 		return unknownFormat, cmp.Or(in.fault(), errEmpty)

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -95,11 +94,16 @@ func (p *Parser) removeAssets(kind string) {
 		all.DeviceUUID = p.device.UUID
 	}
 	p.frame.Assets = append(p.frame.Assets, all)
-	for _, id := range slices.Sorted(maps.Keys(p.assets)) {
-		if a := p.assets[id]; (kind == "" || a.Type == kind) && a.DeviceUUID == all.DeviceUUID {
-			delete(p.assets, id)
-			p.assetEvent(p.device, assetRemoved, a)
+	var removed []string
+	for id, a := range p.assets {
+		if (kind == "" || a.Type == kind) && a.DeviceUUID == all.DeviceUUID {
+			removed = append(removed, id)
 		}
+	}
+	slices.Sort(removed)
+	for _, id := range removed {
+		p.assetEvent(p.device, assetRemoved, p.assets[id])
+		delete(p.assets, id)
 	}
 }
 
