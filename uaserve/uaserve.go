@@ -26,7 +26,7 @@ func NodeID(source string, item *ingest.Item) string {
 // Reset is an operator's call of a device's Reset method.
 type Reset struct {
 	Source, Device string
-	Trigger        string // MANUAL or MAINTENANCE
+	Trigger        string // such as MANUAL
 	Items          string // an item pattern; "*" if the operator gave none
 	User           string
 }

@@ -64,7 +64,16 @@ func (b *builder) build() error {
 	if b.err != nil {
 		return b.err
 	}
-	return b.server.Apply(&b.edit)
+	for name, it := range b.before {
+		if b.device.items[name] != it {
+			it.close()
+		}
+	}
+	if err := b.server.Apply(&b.edit); err != nil {
+		return err
+	}
+	b.start()
+	return nil
 }
 
 func (b *builder) noteCompositions(c *ingest.Component) {

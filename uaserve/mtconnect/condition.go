@@ -49,8 +49,9 @@ type branch struct {
 }
 
 // apply reports each branch that differs from the row's list of active ones, so
-// a row that changes nothing raises no event.
-func (c *condition) apply(row *pipeline.Event) {
+// a row that changes nothing raises no event. heard says whether any client
+// subscribes to events.
+func (c *condition) apply(row *pipeline.Event, heard bool) {
 	idle := ingest.Normal
 	if row.Unavailable || detail(row).Level == ingest.Unavailable {
 		idle = ingest.Unavailable
@@ -64,7 +65,9 @@ func (c *condition) apply(row *pipeline.Event) {
 			c.level = b.Level
 		}
 	}
-	if len(c.branches) == 0 && c.level != before && !endedMain && (wasActive || !row.Repeat) {
+	// An idle main branch is not retained, so only a present subscriber can learn of it.
+	becameIdle := len(c.branches) == 0 && c.level != before && (wasActive || !row.Repeat)
+	if becameIdle && !endedMain && heard {
 		c.report(branch{Condition: pipeline.Condition{Level: idle, Text: string(row.Text)}}, row.Time, ua.StatusOK)
 	}
 	c.sumUp(row.Time)

@@ -39,6 +39,8 @@ type point struct {
 	axes  [3]float64
 }
 
+// close ends an item. Call it while its nodes exist, so that a condition's last
+// events still pass the notifiers above it.
 func (it *item) close() {
 	if it.condition != nil {
 		it.condition.events.Close()
@@ -89,7 +91,7 @@ func (v *View) applyEvent(it *item, row *pipeline.Event, snapshot bool) {
 	case row.Kind == pipeline.KindReset:
 		v.applyReset(it, row)
 	case it.kind == conditionKind:
-		it.condition.apply(row)
+		it.condition.apply(row, v.server.EventsWanted())
 	case row.Unavailable:
 		v.setUnavailable(it, row.Time)
 	case it.kind == entriesKind:

@@ -17,6 +17,12 @@ import (
 	"swarf/uaserve/server"
 )
 
+// conformanceUnits are those of Table 312, as it spells them.
+var conformanceUnits = []string{
+	"MTConnect Base Functionality", "Availability", "Device", "AssetChanged Data Item", "Message", "Condition",
+	"Condition Branches", "Three Space Sample", "MTHasClassType and MTHasSubClassType", "MTConnect meta data", "Engineer Units",
+}
+
 // Config configures a Model.
 type Config struct {
 	Reset  uaserve.ResetFunc // without it, devices have no Reset method
@@ -64,6 +70,9 @@ func New(s *server.Server, config Config) (*Model, error) {
 		if r.Forward && r.Type == server.Std(id.HasSubtype) {
 			m.vocabularies[r.Target] = m.vocabularyOf(r.Target)
 		}
+	}
+	for _, unit := range conformanceUnits {
+		s.SetConformanceUnit(unit, true)
 	}
 	return &Model{m}, nil
 }

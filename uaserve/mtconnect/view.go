@@ -141,18 +141,12 @@ func (v *View) setDevice(old *device, declared *ingest.Device, windows [][]strin
 		}
 		return nil, err
 	}
-	for id, it := range b.before {
-		if d.items[id] != it {
-			it.close()
-		}
-	}
-	b.start()
 	return d, nil
 }
 
 func (v *View) removeDevice(d *device) {
 	for _, it := range d.items {
-		it.close() // while its last events can still pass the device
+		it.close()
 	}
 	v.countDevice(d.declared.Name, -1)
 	var edit server.Edit

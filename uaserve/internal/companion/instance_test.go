@@ -7,6 +7,7 @@ import (
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/uaserve/internal/companion/companiontest"
 	"swarf/uaserve/server"
 )
 
@@ -14,7 +15,7 @@ const testURI = "urn:swarf:test"
 
 func load(t testing.TB, prefixes ...string) (*server.Server, *Types) {
 	t.Helper()
-	s, err := server.New(server.Config{})
+	s, err := server.New(companiontest.Config(t))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,6 +3,8 @@ package plant
 import (
 	"cmp"
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
@@ -17,6 +19,9 @@ const InfoSeverity = 100
 
 // ResetName is the browse name of a device's method.
 const ResetName = "Reset"
+
+// triggers are those that no calendar fires, and so an operator may.
+var triggers = []string{pipeline.Manual, pipeline.Maintenance, pipeline.ActionComplete, pipeline.PowerOn, pipeline.Life}
 
 // EmitReset raises a ResetEventType for a reset row. The event passes the
 // notifier and those above it, and has the item as its SourceNode.
@@ -42,9 +47,9 @@ func (p *Plant) AddReset(edit *server.Edit, object, method server.NodeID, source
 		trigger, _ := r.Args[0].(string)
 		items, _ := r.Args[1].(string)
 		reset := uaserve.Reset{
-			Source: source, Device: device, Trigger: cmp.Or(trigger, "MANUAL"), Items: cmp.Or(items, "*"), User: r.Session.User(),
+			Source: source, Device: device, Trigger: cmp.Or(trigger, pipeline.Manual), Items: cmp.Or(items, "*"), User: r.Session.User(),
 		}
-		if reset.Trigger != "MANUAL" && reset.Trigger != "MAINTENANCE" {
+		if !slices.Contains(triggers, reset.Trigger) {
 			return nil, server.ArgumentErrors{ua.StatusBadOutOfRange, ua.StatusOK}
 		}
 		n, err := fire(ctx, reset)
@@ -54,7 +59,7 @@ func (p *Plant) AddReset(edit *server.Edit, object, method server.NodeID, source
 	edit.AddMethod(
 		server.Node{ID: method, Name: p.Name(ResetName), Parent: object, Behavior: &server.Behavior{Call: call}},
 		[]server.Argument{
-			{Name: "Trigger", DataType: text, Description: "MANUAL or MAINTENANCE; empty for MANUAL"},
+			{Name: "Trigger", DataType: text, Description: strings.Join(triggers, ", ") + "; empty for MANUAL"},
 			{Name: "Items", DataType: text, Description: "A pattern over the id, name or type of items; empty for all"},
 		},
 		[]server.Argument{{Name: "Windows", DataType: server.Std(id.UInt32), Description: "How many windows were cut"}},

@@ -16,7 +16,7 @@ import (
 func SetSamples(v *server.Variable, b *pipeline.Block) {
 	last := len(b.Values) - 1
 	switch {
-	case b.Repeat || last == 0 && b.Item.Representation != ingest.TimeSeries:
+	case b.Repeat || last == 0 && b.Item.Representation != ingest.TimeSeries || !v.Monitored():
 		setSample(v, b.Values[last], b.Last)
 	case !b.HasNull:
 		v.SetSamples(b.Values, b.Time)

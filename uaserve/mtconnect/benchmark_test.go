@@ -7,7 +7,6 @@ import (
 
 	"swarf/ingest"
 	"swarf/pipeline"
-	"swarf/uaserve/server"
 )
 
 // machine returns a device of 200 items in the proportions of real ones: two
@@ -32,28 +31,6 @@ func machine(t testing.TB, name string) *ingest.Catalog {
 	}
 	d.Children[0].Items[0].Representation = ingest.TimeSeries
 	return catalogOf(t, d)
-}
-
-func catalogOf(t testing.TB, devices ...*ingest.Device) *ingest.Catalog {
-	t.Helper()
-	catalog, err := ingest.NewCatalog(devices)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return catalog
-}
-
-func newModel(t testing.TB, config Config) (*server.Server, *Model) {
-	t.Helper()
-	s, err := server.New(server.Config{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	m, err := New(s, config)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return s, m
 }
 
 func liveBytes() float64 {
