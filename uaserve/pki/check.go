@@ -63,6 +63,14 @@ func (s *Store) CheckUser(c *x509.Certificate) error {
 	return l.checkStanding(l.chain([]*x509.Certificate{c})).of(c)
 }
 
+// CheckOwn reports whether our own certificate is out of date.
+func (s *Store) CheckOwn() error {
+	if err := new(lists).checkStanding([]*x509.Certificate{s.own}).of(s.own); err != nil {
+		return fmt.Errorf("%w; check the clock, or delete %s to get a new one", err, s.folder(Own))
+	}
+	return nil
+}
+
 // CheckURI checks that a certificate belongs to the application that presents it.
 func CheckURI(c *x509.Certificate, applicationURI string) error {
 	claimed, err := url.Parse(applicationURI)
@@ -85,7 +93,7 @@ func (s *Store) check(presented []*x509.Certificate, use x509.ExtKeyUsage) *faul
 		if err := s.fileRejected(leaf); err != nil {
 			return faultf(ua.StatusBadCertificateUntrusted, "is not trusted, and could not be filed as rejected: %v", err)
 		}
-		return faultf(ua.StatusBadCertificateUntrusted, "is not trusted; to trust it, run: swarf trust accept %s --pki %q", shortThumbprint(leaf), s.dir)
+		return faultf(ua.StatusBadCertificateUntrusted, "is not trusted; to trust it, run: swarf trust accept %s --state %s", shortThumbprint(leaf), s.stateFolder())
 	}
 	if f := l.checkStanding(chain); f != nil {
 		return f

@@ -1,7 +1,7 @@
 // Package pki keeps swarf's OPC UA certificate, decides whose certificates to
 // trust, and hashes passwords. The server and the isel client share one store.
 //
-// A store is a folder, which may be changed while swarf runs:
+// A store is the folder "pki" in the state folder. It may change while swarf runs:
 //
 //	own/       swarf.der and swarf.key, made on first use
 //	trusted/   applications and certificate authorities that are trusted
@@ -33,7 +33,6 @@ import (
 )
 
 const (
-	ownFolder = "own"
 	crlFolder = "crl"
 
 	certificateFile = "swarf.der"
@@ -60,7 +59,7 @@ func Open(dir string) (*Store, error) {
 			return nil, err
 		}
 	}
-	own := s.folder(ownFolder)
+	own := s.folder(Own)
 	if entries, err := os.ReadDir(own); errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
 		if err := s.create(); err != nil {
 			return nil, fmt.Errorf("make a certificate in %s: %w", own, err)
@@ -76,7 +75,7 @@ func Open(dir string) (*Store, error) {
 func (s *Store) Certificate() []byte { return s.own.Raw }
 
 // CertificatePath returns the file that peers need in order to trust us.
-func (s *Store) CertificatePath() string { return filepath.Join(s.dir, ownFolder, certificateFile) }
+func (s *Store) CertificatePath() string { return filepath.Join(s.folder(Own), certificateFile) }
 
 // Key returns our private key.
 func (s *Store) Key() *rsa.PrivateKey { return s.key }
@@ -85,6 +84,18 @@ func (s *Store) Key() *rsa.PrivateKey { return s.key }
 func (s *Store) ApplicationURI() string { return s.own.URIs[0].String() }
 
 func (s *Store) folder(name State) string { return filepath.Join(s.dir, string(name)) }
+
+// stateFolder returns the store's parent as it is typed in any shell, from anywhere.
+func (s *Store) stateFolder() string {
+	dir := filepath.Dir(s.dir)
+	if absolute, err := filepath.Abs(dir); err == nil {
+		dir = absolute
+	}
+	if strings.ContainsAny(dir, " &()';") {
+		return `"` + dir + `"`
+	}
+	return dir
+}
 
 func (s *Store) loadOwn() (err error) {
 	if s.own, err = ReadCertificate(s.CertificatePath()); err != nil {
@@ -96,7 +107,7 @@ func (s *Store) loadOwn() (err error) {
 	if fault := checkStrength(s.own); fault != nil {
 		return fmt.Errorf("%s %w", s.CertificatePath(), fault)
 	}
-	path := filepath.Join(s.dir, ownFolder, keyFile)
+	path := filepath.Join(s.folder(Own), keyFile)
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -139,8 +150,8 @@ func (s *Store) create() error {
 	); err != nil {
 		return err
 	}
-	_ = os.Remove(s.folder(ownFolder)) // only if it is there and empty
-	err = os.Rename(draft, s.folder(ownFolder))
+	_ = os.Remove(s.folder(Own)) // only if it is there and empty
+	err = os.Rename(draft, s.folder(Own))
 	if _, missing := os.Stat(s.CertificatePath()); missing == nil {
 		return nil // ours, or that of a process that was quicker
 	}

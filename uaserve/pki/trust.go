@@ -17,6 +17,7 @@ type State string
 
 // The states of a certificate.
 const (
+	Own      State = "own"
 	Trusted  State = "trusted"
 	Issuer   State = "issuers"
 	Rejected State = "rejected"
@@ -41,10 +42,11 @@ func Thumbprint(der []byte) string {
 
 func shortThumbprint(c *x509.Certificate) string { return Thumbprint(c.Raw)[:16] }
 
-// List returns the peers' certificates, and an error for the files that cannot be read.
+// List returns all certificates, ours first, and an error for the files that cannot be read.
 func (s *Store) List() (entries []Entry, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	entries = []Entry{{Own, s.CertificatePath(), s.own}}
 	for _, f := range s.scan(Rejected, Trusted, Issuer, Blocked, crlFolder) {
 		err = errors.Join(err, f.err)
 		for _, c := range f.certificates {
@@ -70,7 +72,7 @@ func (s *Store) move(which string, to State) (*x509.Certificate, error) {
 	path, err := s.write(c, to)
 	for _, e := range entries {
 		// A file of several certificates stays: blocked wins over trusted anyway.
-		if err == nil && e.Certificate.Equal(c) && e.Path != path && len(readFile(e.Path).certificates) == 1 {
+		if err == nil && e.Certificate.Equal(c) && e.Path != path && e.State != Own && len(readFile(e.Path).certificates) == 1 {
 			err = os.Remove(e.Path)
 		}
 	}

@@ -88,14 +88,14 @@ func (c *Config) Check() error {
 	case min(l.Connections, l.Sessions, l.Subscriptions, l.MonitoredItems) < 0:
 		return errors.New("a limit is negative")
 	case l.MessageSize < 64<<10 || l.MessageSize > 1<<30:
-		return errors.New("the limit on a message must lie between 64 KiB and 1 GiB")
+		return errors.New("the message size must lie between 64KiB and 1GiB")
 	case l.QueueMemory < 1<<20:
-		return errors.New("the limit on queue memory must be at least 1 MiB")
+		return errors.New("the queue memory must be 1MiB at least")
 	}
 	for i, u := range c.Users {
 		switch {
 		case u.Name == "":
-			return fmt.Errorf("user %d has no name", i+1)
+			return errors.New("a user has no name")
 		case u.PasswordHash == "" && u.Certificate == nil:
 			return fmt.Errorf("user %q has neither a password hash nor a certificate", u.Name)
 		case u.PasswordHash != "" && !pki.IsPasswordHash(u.PasswordHash):

@@ -1,12 +1,96 @@
 package config
 
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+
+	"swarf/uaserve/pki"
+	"swarf/uaserve/server"
+)
+
 // OPCUA is our OPC UA server.
 type OPCUA struct {
 	Listen string `yaml:"listen"`
+
+	// Both default to whether Listen is on loopback.
+	AllowNone *bool `yaml:"allow_none"`
+	Anonymous *bool `yaml:"anonymous"`
+
+	Users  []OPCUAUser `yaml:"users"`
+	Limits OPCUALimits `yaml:"limits"`
+}
+
+// OPCUAUser logs in with a password or a certificate.
+type OPCUAUser struct {
+	Name         string `yaml:"name"`
+	Role         string `yaml:"role"`
+	PasswordHash string `yaml:"password_hash"`
+	Certificate  Path   `yaml:"certificate"`
+}
+
+// OPCUALimits are server.Limits as the file has them.
+type OPCUALimits struct {
+	Connections    int  `yaml:"connections"`
+	Sessions       int  `yaml:"sessions"`
+	Subscriptions  int  `yaml:"subscriptions"`
+	MonitoredItems int  `yaml:"monitored_items"`
+	MessageSize    Size `yaml:"message_size"`
+	QueueMemory    Size `yaml:"queue_memory"`
+}
+
+// PKI returns the folder of the certificate store.
+func (c *Config) PKI() string { return filepath.Join(string(c.State), "pki") }
+
+// Server returns the server's settings, without its certificate store.
+func (o *OPCUA) Server() (server.Config, error) {
+	local := IsLoopback(o.Listen)
+	settings := server.Config{AllowNone: *cmp.Or(o.AllowNone, &local), Anonymous: *cmp.Or(o.Anonymous, &local), Limits: o.Limits.server()}
+	for _, u := range o.Users {
+		user, err := u.server()
+		if err != nil {
+			return settings, err
+		}
+		settings.Users = append(settings.Users, user)
+	}
+	return settings, nil
+}
+
+func (l OPCUALimits) server() server.Limits {
+	return server.Limits{
+		Connections: l.Connections, Sessions: l.Sessions, Subscriptions: l.Subscriptions, MonitoredItems: l.MonitoredItems,
+		MessageSize: int(l.MessageSize), QueueMemory: int(l.QueueMemory),
+	}
+}
+
+func (u OPCUAUser) server() (user server.User, err error) {
+	user = server.User{Name: u.Name, PasswordHash: u.PasswordHash}
+	if u.Role == "operator" {
+		user.Role = server.Operator
+	}
+	if u.Certificate != "" {
+		user.Certificate, err = pki.ReadCertificate(string(u.Certificate))
+	}
+	return user, err
 }
 
 func (c *Config) checkOPCUA() {
 	if c.OPCUA.Listen != Off {
 		c.address("opcua.listen", c.OPCUA.Listen)
+	}
+	if err := (&server.Config{Limits: c.OPCUA.Limits.server()}).Check(); err != nil {
+		c.fault("opcua.limits", "%v", err)
+	}
+	var sound []server.User
+	for i, u := range c.OPCUA.Users {
+		key := fmt.Sprintf("opcua.users[%d]", i)
+		c.choose(key+".role", cmp.Or(u.Role, "viewer"), "viewer", "operator")
+		if user, err := u.server(); err != nil {
+			c.fault(key+".certificate", "%v", err)
+		} else if err := (&server.Config{Users: append(sound, user)}).Check(); err != nil {
+			c.fault(key, "%v", err)
+		} else {
+			sound = append(sound, user)
+		}
 	}
 }

@@ -1,7 +1,12 @@
 package engine
 
 import (
+	"context"
+	"fmt"
+	"net"
+
 	"swarf/cmd/internal/config"
+	"swarf/uaserve/pki"
 	"swarf/uaserve/server"
 )
 
@@ -11,12 +16,49 @@ type opcua struct {
 	url    string
 }
 
-func (e *Engine) startOPCUA(*config.Config) (err error) {
-	e.opcua.server, err = server.New(server.Config{Version: e.options.Version, Logger: e.log})
-	return err
+func (e *Engine) startOPCUA(c *config.Config) error {
+	settings, err := c.OPCUA.Server()
+	if err != nil {
+		return err
+	}
+	settings.Version, settings.Logger = e.options.Version, e.log
+	if settings.PKI, err = pki.Open(c.PKI()); err != nil {
+		return fmt.Errorf("OPC UA: %w", err)
+	}
+	s, err := server.New(settings)
+	if err != nil {
+		return fmt.Errorf("OPC UA: %w", err)
+	}
+	listener, err := net.Listen("tcp", c.OPCUA.Listen)
+	if err != nil {
+		return fmt.Errorf("OPC UA: %w; choose another address with --opcua, or off", err)
+	}
+	e.opcua = opcua{s, "opc.tcp://" + listener.Addr().String()}
+	e.serve(func(ctx context.Context) error { return s.Serve(ctx, listener) })
+
+	if !settings.Anonymous && len(settings.Users) == 0 {
+		e.log.Warn("nobody can log in to the OPC UA server: add opcua.users, or set opcua.anonymous")
+	}
+	if settings.AllowNone && !config.IsLoopback(c.OPCUA.Listen) {
+		e.log.Warn("opcua.allow_none is on: anyone on the network can read and alter the traffic of clients that use it")
+	}
+	if err := settings.PKI.CheckOwn(); err != nil {
+		e.log.Warn("OPC UA peers will refuse our certificate", "cause", err)
+	}
+	return nil
 }
 
 // OPCUA returns the server's URL, or "" if it is off.
 func (e *Engine) OPCUA() string { return e.opcua.url }
 
-func (e *Engine) measureOPCUA(scrape) {}
+func (e *Engine) measureOPCUA(m scrape) {
+	stats := e.opcua.server.Stats()
+	m.gauge("opcua_connections", float64(stats.Connections))
+	m.gauge("opcua_sessions", float64(stats.Sessions))
+	m.gauge("opcua_subscriptions", float64(stats.Subscriptions))
+	m.gauge("opcua_monitored_items", float64(stats.MonitoredItems))
+	m.gauge("opcua_queue_bytes", float64(stats.QueueBytes))
+	m.counter("opcua_notifications_total", stats.Notifications)
+	m.counter("opcua_overflows_total", stats.Overflows)
+	m.counter("opcua_refusals_total", stats.Refusals)
+}
