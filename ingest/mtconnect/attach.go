@@ -61,7 +61,7 @@ func (r *reader) attach(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.modelChanged = now.ModelChanged
+	r.delay, r.probing.fruitless = delay{}, 0
 	r.pace.fit(r.config.Count, r.model.Catalog, now.BufferSize)
 	at := r.position
 	switch {
@@ -130,7 +130,6 @@ func (r *reader) attachOldest(ctx context.Context, now survey, anew bool) error 
 	// A buffer that is not full has lost nothing, wherever it begins.
 	if before.Next != 0 && from > gap.First && (!anew || now.Next-now.First >= now.BufferSize || from > now.First) {
 		gaps = append(gaps, gap)
-		r.overruns++
 	}
 	unread := before.Next
 	if anew {

@@ -288,3 +288,16 @@ func TestAssetsNeverDisturbObservations(t *testing.T) {
 		})
 	}
 }
+
+func TestDocumentsThatWaitedInAQueueAreNotCaughtUp(t *testing.T) {
+	var d delay
+	var got []bool
+	at := func(milliseconds int) time.Time { return epoch.Add(time.Duration(milliseconds) * time.Millisecond) }
+	for _, wait := range [][2]int{{0, 100}, {100, 1100}, {9000, 9000}, {9000, 9001}, {9001, 9100}, {9100, 9100}} {
+		d.observe(at(wait[0]), at(wait[1]), time.Second)
+		got = append(got, d.queued)
+	}
+	if want := []bool{false, false, true, true, false, false}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

@@ -79,11 +79,14 @@ func (r *reader) sample(ctx context.Context, streaming bool, count int) (documen
 		return 0, err
 	}
 	defer answer.close()
+	r.delay = delay{}
 	for {
+		asked := time.Now()
 		doc, err := answer.next()
 		if err != nil {
 			return documents, err
 		}
+		r.delay.observe(asked, time.Now(), r.config.Heartbeat+cmp.Or(r.config.Interval, streamInterval))
 		before := r.position.Next
 		observations, err := r.accept(ctx, doc, answer.parts == nil)
 		if err != nil {
@@ -97,7 +100,7 @@ func (r *reader) sample(ctx context.Context, streaming bool, count int) (documen
 			if streaming {
 				r.poll("it answers a stream request with one document", nil)
 			}
-			if r.position.Next == r.head || r.position.Next == before {
+			if r.position.Next == r.head && observations < count || r.position.Next == before {
 				sleep(ctx, cmp.Or(r.config.Interval, pollInterval))
 			}
 			return documents, nil
@@ -106,6 +109,22 @@ func (r *reader) sample(ctx context.Context, streaming bool, count int) (documen
 			return documents, nil
 		}
 	}
+}
+
+// delay tells whether a stream's documents have been waiting in a queue, as
+// after a full ring or a stalled network. Each still says that it was the
+// agent's newest, and the pipeline would close windows by the wall clock while
+// their samples are on the way.
+type delay struct {
+	last   time.Time // when the document before came
+	queued bool
+}
+
+// observe takes the times at which we began and ended waiting for a document.
+func (d *delay) observe(asked, came time.Time, longestPause time.Duration) {
+	const noticeable = 5 * time.Millisecond
+	overdue := !d.last.IsZero() && came.Sub(d.last) > longestPause*3/2
+	d.last, d.queued = came, overdue || d.queued && came.Sub(asked) < noticeable
 }
 
 // accept publishes what is new in a sample document, and returns how many
@@ -137,14 +156,10 @@ func (r *reader) accept(ctx context.Context, doc []byte, single bool) (int, erro
 		r.addGap(f, h, r.position.Next, from, ingest.BadDocument)
 	}
 	if resumed := min(h.First, lowest); resumed > from && (single || !r.filtered) {
-		r.overruns++
 		r.addGap(f, h, from, resumed, ingest.BufferOverrun)
 	}
 	r.position.Next = max(next, from)
 	caughtUp := r.position.Next > h.Last
-	if caughtUp {
-		r.overruns = 0
-	}
 	r.advanceTime(f.Observations, h.Created, caughtUp)
 	r.trouble.ease(r.pace.count, caughtUp)
 	r.assets.watch(f.Observations)

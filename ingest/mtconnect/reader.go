@@ -7,7 +7,6 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
-	"reflect"
 	"slices"
 	"time"
 
@@ -20,8 +19,6 @@ import (
 const (
 	firstBackoff = 100 * time.Millisecond
 	lastBackoff  = 5 * time.Second
-	// probePause holds back the next probe after one that left an item unknown.
-	probePause = 10 * time.Second
 )
 
 // The kinds of note that the reader counts, beside the decoder's.
@@ -45,17 +42,16 @@ type reader struct {
 	assets  *assetReader
 	buffer  bytes.Buffer // for polled documents
 
-	model        *document.Model // as the agent declares it
-	modelChanged int64           // as its Streams documents state it
-	filtered     bool            // sequences have holes that are no loss
-	probeAfter   time.Time
+	model    *document.Model // as the agent declares it
+	filtered bool            // sequences have holes that are no loss
+	probing  probing
 
 	position    ingest.Position // of the last frame published
 	last        landmark
 	head        uint64 // the agent's next sequence, as last heard
 	clocksAgree bool   // the agent's clock is that of its observations
-	overruns    int    // since we were last caught up
 	pace        pace
+	delay       delay
 	trouble     trouble
 
 	backoff  time.Duration
@@ -146,25 +142,16 @@ func (r *reader) publishLink(ctx context.Context, link ingest.Link, problem stri
 func (r *reader) publishAt(f *ingest.Frame, last uint64) {
 	r.head = max(last+1, r.position.Next)
 	f.Position, f.Lag, f.Link = r.position, r.head-r.position.Next, ingest.CaughtUp
-	if f.Lag > 0 {
+	if f.Lag > 0 || r.delay.queued {
 		f.Link = ingest.Behind
 	}
 	for _, gap := range f.Gaps {
 		r.assets.wantAll()
-		if gap.Cause != ingest.BadDocument {
-			r.reportGap(gap)
+		if gap.Cause == ingest.BufferOverrun {
+			r.warnOnce("the agent's buffer was overwritten before it was read; raise its BufferSize if this recurs")
 		}
 	}
 	r.publish(f)
-}
-
-func (r *reader) reportGap(gap ingest.Gap) {
-	switch {
-	case gap.Cause == ingest.SourceRestart:
-		r.log.Warn("the agent has restarted; reading its new buffer from the start")
-	case r.overruns <= 1:
-		r.log.Warn("the agent's buffer overran; raise its BufferSize if this recurs", "first", gap.First, "last", gap.Last)
-	}
 }
 
 func (r *reader) publish(f *ingest.Frame) {
@@ -174,62 +161,11 @@ func (r *reader) publish(f *ingest.Frame) {
 		switch n.Kind {
 		case reading.NoteDecimalComma:
 			r.warnOnce("the agent sends numbers with a decimal comma, which is read as a point")
+		case reading.NoteNotUTF8:
+			r.warnOnce("the agent sends text that is not UTF-8, which is read as Windows-1252")
 		case document.NoteUnknownItem:
 			r.warnOnce("the agent reports an item that its model lacks; its kind is inferred", "item", n.Subject)
 		}
 	}
 	r.out.Publish()
-}
-
-// probe reads the model, and keeps the catalog that it has if nothing changed.
-func (r *reader) probe(ctx context.Context) error {
-	model, err := r.client.probe(ctx)
-	if err != nil {
-		return err
-	}
-	if r.model != nil && reflect.DeepEqual(model.Catalog, r.model.Catalog) {
-		return nil
-	}
-	message := "connected to the agent"
-	if r.model != nil {
-		message = "the agent's device model has changed"
-	}
-	r.log.Info(message, "version", model.Version, "devices", len(model.Catalog.Devices), "items", len(model.Catalog.Items))
-	for _, flaw := range model.Flaws {
-		r.warnOnce("the agent's device model has a flaw", "flaw", flaw)
-		r.note(noteModelFlaw, flaw)
-	}
-	r.model, r.filtered = model, r.client.address.filters(model.Catalog)
-	r.decoder.SetCatalog(model.Catalog)
-	r.assets.setModel(model)
-	return nil
-}
-
-// decode reads a document into the next frame, which it does not publish. It
-// probes first if the document shows that the model has changed.
-func (r *reader) decode(ctx context.Context, doc []byte) (*ingest.Frame, document.Header, error) {
-	arrival := time.Now()
-	f, err := r.out.Claim(ctx)
-	if err != nil {
-		return nil, document.Header{}, err
-	}
-	known := r.decoder.Catalog()
-	h, err := r.decoder.Decode(doc, arrival.UnixNano(), f)
-	unknown := f.Catalog != known && arrival.After(r.probeAfter)
-	if err != nil || !unknown && h.ModelChanged == r.modelChanged {
-		return f, h, unreadable(h, err)
-	}
-	model := r.model
-	if err := r.probe(ctx); err != nil {
-		return nil, h, err
-	}
-	r.modelChanged = h.ModelChanged
-	if r.model == model {
-		if unknown {
-			r.probeAfter = time.Now().Add(probePause)
-		}
-		return f, h, nil
-	}
-	h, err = r.decoder.Decode(doc, arrival.UnixNano(), f)
-	return f, h, unreadable(h, err)
 }

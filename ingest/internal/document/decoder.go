@@ -17,6 +17,7 @@ import (
 // The kinds of note that a Decoder counts, beside those of package reading.
 const (
 	NoteUnknownItem = "unknown_item"
+	NoteInvalidRate = "invalid_rate"
 	NoteNoItem      = "observation_without_item"
 	NoteNoSequence  = "observation_without_sequence"
 )
@@ -223,9 +224,9 @@ func (d *Decoder) describe(o *ingest.Observation, attrs []markup.Attr) {
 		case "sampleCount":
 			d.statedLen = value
 		case "sampleRate":
-			o.Rate = reading.Positive(value)
+			o.Rate = d.positive(o, value)
 		case "duration":
-			o.Duration = reading.Positive(value)
+			o.Duration = d.positive(o, value)
 		case "resetTriggered":
 			reading.Detail(o).Reset = reading.Label(value)
 		case "nativeCode":
@@ -242,6 +243,15 @@ func (d *Decoder) describe(o *ingest.Observation, attrs []markup.Attr) {
 			}
 		}
 	}
+}
+
+// positive reads a rate or duration. Agents write 0 where they know none.
+func (d *Decoder) positive(o *ingest.Observation, text []byte) float64 {
+	v := reading.Positive(text)
+	if v == 0 && finite(string(text), -1) != 0 {
+		d.frame.Note(NoteInvalidRate, o.Item.ID)
+	}
+	return v
 }
 
 // setText gives an observation the trimmed text of its element.

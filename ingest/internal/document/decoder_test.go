@@ -115,8 +115,9 @@ func TestValuesInXMLAndJSON(t *testing.T) {
 		{"A", "vib", "", "1 UNAVAILABLE inf", `[1,"UNAVAILABLE","Infinity"]`, "1 null +Inf", ""},
 		{"A", "vib", "sampleRate=0.5", "1", `[1]`, "1 rate=0.5", ""},
 		{"A", "vib", "sampleRate=0", "1", `[1]`, "1", ""},
-		{"A", "vib", "sampleRate=-5", "1", `[1]`, "1", ""},
-		{"A", "vib", "sampleRate=inf", "1", `1`, "1", ""},
+		{"A", "vib", "sampleRate=-5", "1", `[1]`, "1", "invalid_rate"},
+		{"A", "vib", "sampleRate=inf", "1", `1`, "1", "invalid_rate"},
+		{"A", "vib", "sampleRate=0,5", "1", `[1]`, "1 rate=0.5", ""},
 		{"P", "pos", "", "1 -2 3", `[1.0,-2.0,3.0]`, "1 -2 3", ""},
 		{"P", "pos", "", "1 2", `[1.0,2.0]`, `null null null invalid=["1 2"]`, "invalid_value"},
 		{"P", "e", "", "\n   ", `""`, "", ""},
@@ -209,9 +210,9 @@ func TestEverydayFormsOfAStreamsDocument(t *testing.T) {
 	want := []string{"1 1767607200000000000 Fräse/e \"5 €\"", "2 1767607200000000000 Fräse/x 1.5"}
 	for _, doc := range []string{
 		xmlStreams(`<P dataItemId="x" sequence="2" timestamp="` + ten + `">1.5</P><P dataItemId="e" sequence="1" timestamp="` + ten + `">5 €</P>`),
-		jsonStreams(`"P":[{"value":1.5,"dataItemId":"x","sequence":2,"timestamp":"` + ten + `"},{"value":"5 €","dataItemId":"e","sequence":1,"timestamp":"` + ten + `"}]`),
+		jsonStreams(`"P":[{"value":1.5,"dataItemId":"x","sequence":2.0,"timestamp":"` + ten + `"},{"value":"5 €","dataItemId":"e","sequence":1,"timestamp":"` + ten + `"}]`),
 		// Version 1 with sorted keys and quoted numbers, as early agents write it.
-		`{"MTConnectStreams":{"Streams":[{"DeviceStream":{"ComponentStreams":[{"ComponentStream":{"Events":[{"P":{"dataItemId":"e","sequence":"1","timestamp":"` + ten +
+		`{"MTConnectStreams":{"Streams":[{"DeviceStream":{"ComponentStreams":[{"ComponentStream":{"Events":[{"P":{"dataItemId":"e","sequence":"1e0","timestamp":"` + ten +
 			`","value":"5 €"}}],"Samples":[{"P":{"dataItemId":"x","sequence":2,"timestamp":"` + ten + `","value":1.5}}],"componentId":"m"}}],"name":"Fräse"}}]}}`,
 	} {
 		for name, form := range everydayForms(t, doc) {

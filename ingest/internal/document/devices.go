@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 
 	"swarf/ingest"
@@ -118,7 +119,7 @@ func (r *modelReader) component(n *markup.Node) *ingest.Component {
 					c.References = append(c.References, id)
 				}
 			case "DataItems":
-				if it := dataItem(e); r.admit(it) {
+				if it := r.dataItem(e); r.admit(it) {
 					c.Items = append(c.Items, it)
 				}
 			}
@@ -142,7 +143,7 @@ func (r *modelReader) admit(it *ingest.Item) bool {
 	return false
 }
 
-func dataItem(n *markup.Node) *ingest.Item {
+func (r *modelReader) dataItem(n *markup.Node) *ingest.Item {
 	source, constraints := n.Child("Source"), n.Child("Constraints")
 	it := &ingest.Item{
 		ID:                cmp.Or(n.Get("id"), n.Get("name")),
@@ -153,8 +154,8 @@ func dataItem(n *markup.Node) *ingest.Item {
 		Representation:    ingest.Representation(strings.ToUpper(n.Get("representation"))),
 		Units:             n.Get("units"),
 		NativeUnits:       n.Get("nativeUnits"),
-		NativeScale:       finite(n.Get("nativeScale"), 0),
-		SampleRate:        max(0, finite(n.Get("sampleRate"), 0)),
+		NativeScale:       r.number(n, "nativeScale", n.Get("nativeScale")),
+		SampleRate:        max(0, r.number(n, "sampleRate", n.Get("sampleRate"))),
 		Statistic:         n.Get("statistic"),
 		ResetTrigger:      n.Get("ResetTrigger"),
 		InitialValue:      n.Get("InitialValue"),
@@ -176,8 +177,8 @@ func dataItem(n *markup.Node) *ingest.Item {
 			it.Constraints.Values = append(it.Constraints.Values, c.Text)
 		}
 	}
-	readFilters(it, constraints) // where schema 1.3 has them
-	readFilters(it, n.Child("Filters"))
+	r.readFilters(it, n, constraints) // where schema 1.3 has them
+	r.readFilters(it, n, n.Child("Filters"))
 	return it
 }
 
@@ -190,15 +191,28 @@ func isThreeSpace(itemType string) bool {
 	return false
 }
 
-func readFilters(it *ingest.Item, list *markup.Node) {
+func (r *modelReader) readFilters(it *ingest.Item, item, list *markup.Node) {
 	for n := range list.All() {
-		switch v := max(0, finite(n.Text, 0)); n.Get("type") {
+		switch kind := n.Get("type"); kind {
 		case "MINIMUM_DELTA":
-			it.MinimumDelta = v
+			it.MinimumDelta = max(0, r.number(item, kind, n.Text))
 		case "PERIOD":
-			it.Period = v
+			it.Period = max(0, r.number(item, kind, n.Text))
 		}
 	}
+}
+
+// number reads a number that changes an item's values or times, so that one
+// which cannot be read must not pass for absent.
+func (r *modelReader) number(item *markup.Node, name, text string) float64 {
+	v := finite(text, math.NaN())
+	if !math.IsNaN(v) {
+		return v
+	}
+	if text != "" {
+		r.flaw("item %q of device %q has the %s %.40q, which is no number", item.Get("id"), r.name, name, text)
+	}
+	return 0
 }
 
 func description(owner *markup.Node) ingest.Description {

@@ -16,7 +16,7 @@ const richModel = `<MTConnectDevices><Header version="1.3.0.9" bufferSize="64"/>
     <Channels><Channel number="1"><CalibrationDate>2018-09-11</CalibrationDate></Channel></Channels></SensorConfiguration></Configuration>
   <Compositions><Composition id="k" type="MOTOR"/></Compositions>
   <References><ComponentRef idRef="d"/><Reference dataItemId="a"/></References>
-  <DataItems><DataItem id="a" type="LOAD" category="sample" nativeScale="10" sampleRate="0.5" discrete="1" significantDigits="3">
+  <DataItems><DataItem id="a" type="LOAD" category="sample" nativeScale="10" sampleRate="0,5" discrete="1" significantDigits="3">
     <Source componentId="d">load</Source><ResetTrigger>DAY</ResetTrigger><InitialValue>0</InitialValue>
     <Constraints><Minimum>-1</Minimum><Value>7</Value><Filter type="MINIMUM_DELTA">2</Filter></Constraints>
     <Filters><Filter type="PERIOD">60</Filter></Filters>
@@ -62,9 +62,9 @@ func TestEverydayFormsOfAModel(t *testing.T) {
 }
 
 func TestFlawsOfAModelAreNamed(t *testing.T) {
-	m, err := ParseModel([]byte(`<Devices><Device name="A"><DataItems><DataItem id="x" category="EVENT"/><DataItem id="x" category="SAMPLE"/>
+	m, err := ParseModel([]byte(`<Devices><Device name="A"><DataItems><DataItem id="x" category="EVENT" nativeScale="n/a"/><DataItem id="x" category="SAMPLE"/>
 		<DataItem id="y"/><DataItem type="LOAD" category="SAMPLE"/></DataItems></Device><Device name="A"/></Devices>`))
-	if err != nil || len(m.Flaws) != 4 || len(m.Catalog.Items) != 1 || m.Catalog.Devices[1].Name != "A-2" {
+	if err != nil || len(m.Flaws) != 5 || len(m.Catalog.Items) != 1 || m.Catalog.Devices[1].Name != "A-2" {
 		t.Errorf("got %+v (%v)", m, err)
 	}
 	var items strings.Builder

@@ -14,6 +14,8 @@ import (
 
 	"swarf/ingest/charset"
 	"swarf/ingest/internal/markup"
+	"swarf/ingest/internal/number"
+	"swarf/ingest/internal/reading"
 	"swarf/ingest/internal/timestamp"
 )
 
@@ -146,28 +148,32 @@ func wholeNumber(text []byte) (n uint64, ok bool) {
 	const safeDigits = 19
 	for _, c := range text {
 		if c-'0' > 9 {
-			return spacedNumber(text)
+			return untidyNumber(text)
 		}
 		n = n*10 + uint64(c-'0')
 	}
 	if len(text) > safeDigits {
-		return spacedNumber(text)
+		return untidyNumber(text)
 	}
 	return n, len(text) > 0
 }
 
-func spacedNumber(text []byte) (uint64, bool) {
-	n, err := strconv.ParseUint(string(markup.Trim(text)), 10, 64)
-	if err != nil {
-		return 0, false
+// untidyNumber also takes white space, and the 63.0 or 1e+06 of a JSON writer.
+func untidyNumber(text []byte) (uint64, bool) {
+	text = markup.Trim(text)
+	if n, err := strconv.ParseUint(string(plainNumber(text)), 10, 64); err == nil {
+		return n, true
 	}
-	return n, true
+	if v, ok := number.Parse(text); ok && v >= 0 && v <= 1<<53 && v == math.Trunc(v) {
+		return uint64(v), true
+	}
+	return 0, false
 }
 
 // finite reads a number of a model or asset, or gives otherwise.
 func finite(text string, otherwise float64) float64 {
-	v, err := strconv.ParseFloat(text, 64)
-	if err != nil || math.IsNaN(v) || math.IsInf(v, 0) {
+	v, ok := reading.Number([]byte(text))
+	if !ok || math.IsNaN(v) || math.IsInf(v, 0) {
 		return otherwise
 	}
 	return v

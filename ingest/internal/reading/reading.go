@@ -27,6 +27,7 @@ const (
 	NoteInvalidTime  = "invalid_timestamp"
 	NoteTextCut      = "text_cut"
 	NoteDecimalComma = "decimal_comma"
+	NoteNotUTF8      = "not_utf8"
 	NoteSampleCount  = "wrong_sample_count"
 )
 
@@ -141,14 +142,9 @@ func series(f *ingest.Frame, o *ingest.Observation, text []byte) {
 // mend gives the sample for a word that is no plain number. Old agents pass on
 // an adapter's decimal comma, so that is read from any source.
 func mend(f *ingest.Frame, o *ingest.Observation, word []byte) float64 {
-	var pointed [40]byte
-	if i := bytes.IndexByte(word, ','); i > 0 && i+1 < len(word) && len(word) <= len(pointed) {
-		n := copy(pointed[:], word)
-		pointed[i] = '.'
-		if v, ok := number.Parse(pointed[:n]); ok {
-			f.Note(NoteDecimalComma, "")
-			return v
-		}
+	if v, ok := Number(word); ok {
+		f.Note(NoteDecimalComma, "")
+		return v
 	}
 	if o.HasNull = true; !IsUnavailable(word) {
 		Invalid(f, o, NoteInvalidValue, word)
@@ -167,9 +163,20 @@ func CheckCount(f *ingest.Frame, o *ingest.Observation, stated []byte) {
 	}
 }
 
+// Number reads one number, which may have a decimal comma.
+func Number(text []byte) (float64, bool) {
+	var pointed [40]byte
+	if i := bytes.IndexByte(text, ','); i > 0 && i+1 < len(text) && len(text) <= len(pointed) {
+		n := copy(pointed[:], text)
+		pointed[i] = '.'
+		return number.Parse(pointed[:n])
+	}
+	return number.Parse(text)
+}
+
 // Positive reads a rate or duration, and gives 0 for all but a finite number above 0.
 func Positive(text []byte) float64 {
-	if v, ok := number.Parse(text); ok && v > 0 && v <= math.MaxFloat64 {
+	if v, ok := Number(text); ok && v > 0 && v <= math.MaxFloat64 {
 		return v
 	}
 	return 0
