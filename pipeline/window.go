@@ -67,7 +67,7 @@ func (p *Pipeline) add(w *window, b *Block) (late int) {
 		if !w.open {
 			p.openAt(w, t)
 		}
-		if !w.timed() && t < w.start && t >= w.floor {
+		if !w.timed() && w.partial && t < w.start && t >= w.floor {
 			w.start = t
 		}
 		if tr := w.track; tr.fresh && i == 0 && w.timed() && tr.isSeries() && w.moments.Count == 0 {

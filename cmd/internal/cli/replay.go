@@ -19,6 +19,7 @@ type replayCmd struct {
 	Device      string `placeholder:"NAME" help:"Whose SHDR log this is, if the model has several devices."`
 	TimeZone    string `default:"UTC" placeholder:"ZONE" help:"The zone of times that name none (default UTC)."`
 	NativeScale string `enum:"divide,multiply" default:"divide" help:"Whether SHDR values are divided or multiplied by nativeScale."`
+	Encoding    string `placeholder:"NAME" help:"The code page of an SHDR log that is not UTF-8, such as Shift_JIS."`
 	Name        string `default:"replay" help:"The source column."`
 
 	fileFlag
@@ -83,7 +84,8 @@ func (cmd *replayCmd) load() (*config.Config, error) {
 
 func (cmd *replayCmd) open(e *env) (*recording.Source, error) {
 	settings := recording.Config{
-		Paths: cmd.Files, Stdin: e.In, Device: cmd.Device, MultiplyScale: cmd.NativeScale == "multiply", Log: e.log,
+		Paths: cmd.Files, Stdin: e.In, Device: cmd.Device, Encoding: cmd.Encoding,
+		MultiplyScale: cmd.NativeScale == "multiply", Log: e.log,
 	}
 	var err error
 	if settings.Zone, err = time.LoadLocation(cmd.TimeZone); err != nil {

@@ -1,0 +1,56 @@
+package pipeline
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"swarf/ingest"
+)
+
+// BenchmarkStatistics reports the pipeline's time a sample on the vibration
+// workload:
+//
+//	go test ./pipeline -run - -bench Statistics
+func BenchmarkStatistics(b *testing.B) {
+	const channels, rate, block, blocks = 16, 10_000, 1000, 10
+	var items []*ingest.Item
+	for i := range channels {
+		items = append(items, &ingest.Item{ID: fmt.Sprint("v", i), Category: ingest.Sample, Representation: ingest.TimeSeries, SampleRate: rate})
+	}
+	catalog := testCatalog(items...)
+	random := rand.New(rand.NewPCG(1, 1))
+	signal := make([]float64, channels*block*blocks)
+	for i := range signal {
+		phase := 2 * math.Pi * float64(i) / rate
+		signal[i] = math.Round(100*(40*math.Sin(203*phase)+12*math.Sin(1217*phase)+6*random.NormFloat64())) / 100
+	}
+	for name, rules := range map[string][]Rule{
+		"default":         nil,
+		"median and mode": {{Items: []string{"v*"}, Name: "1s", Every: time.Second, Median: true, Mode: true}},
+	} {
+		b.Run(name, func(b *testing.B) {
+			var counted, fed int64
+			p, _ := New(Config{Rules: rules, Grace: time.Second}, nil, func(batch *Batch) {
+				for i := range batch.Windows {
+					counted += batch.Windows[i].Count
+				}
+			})
+			f := ingest.Frame{Catalog: catalog, Observations: make([]ingest.Observation, channels)}
+			b.ReportAllocs()
+			for n := 0; b.Loop(); n++ {
+				for i, it := range items {
+					f.Observations[i] = ingest.Observation{Item: it, Time: epoch + int64(n)*1e8, Values: signal[(i*blocks+n%blocks)*block:][:block]}
+				}
+				p.Process(&f)
+				fed += channels * block
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(fed), "ns/sample")
+			if p.Finish(0); counted != fed {
+				b.Fatalf("windows count %d of %d samples", counted, fed)
+			}
+		})
+	}
+}
