@@ -86,14 +86,14 @@ func (d *decoder) plain(key string, node ast.Node) ast.Node {
 
 func (d *decoder) decode(key string, node ast.Node, v reflect.Value) {
 	node = d.plain(key, node)
-	if _, null := node.(*ast.NullNode); null || node == nil {
-		return
-	}
-	if v.Kind() == reflect.Pointer {
+	if v.Kind() == reflect.Pointer { // even a bare "tls:" turns TLS on
 		if v.IsNil() {
 			v.Set(reflect.New(v.Type().Elem()))
 		}
 		v = v.Elem()
+	}
+	if _, null := node.(*ast.NullNode); null || node == nil {
+		return
 	}
 	mapping, isMapping := node.(ast.MapNode)
 	list, isList := node.(*ast.SequenceNode)
