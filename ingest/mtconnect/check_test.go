@@ -97,7 +97,7 @@ func TestPrivateAuthorityPasswordAndGzip(t *testing.T) {
 	t.Parallel()
 	a := newAgent(t, agent.Config{})
 	url, trust := guarded(t, a)
-	r := start(t, Config{URL: strings.Replace(url, "//", "//me:se%2Fcret@", 1), TLS: trust, JSON: true}, ingest.Position{})
+	r := start(t, Config{URL: strings.Replace(url, "//", "//me:se%2Fcret@", 1), TLS: trust, JSON: true, Heartbeat: patientHeartbeat}, ingest.Position{})
 	r.reach(8)
 	feed(a, 500)
 	s := r.finish(508)

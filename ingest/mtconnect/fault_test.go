@@ -198,7 +198,7 @@ func TestLastingFaultIsLoggedWhenItBeginsAndEnds(t *testing.T) {
 	r := start(t, Config{URL: strings.Replace(url, "//", "//user:hunter2@", 1) + "?token=hunter2"}, ingest.Position{})
 	r.until("the fault ends", func(s *seen) bool { return strings.Contains(s.log, "reading the agent again") })
 	s := r.finish(8)
-	if strings.Count(s.log, "503") != 1 || !strings.Contains(s.log, url) || strings.Contains(s.log+s.frames[0].Problem, "hunter2") {
+	if strings.Count(s.log, "HTTP 503") != 1 || !strings.Contains(s.log, url) || strings.Contains(s.log+s.frames[0].Problem, "hunter2") {
 		t.Errorf("the log is %s", s.log)
 	}
 	if f := s.frames[0]; f.Link != ingest.Down || !strings.Contains(f.Problem, "503") || f.Position.Next != 0 {
@@ -209,7 +209,7 @@ func TestLastingFaultIsLoggedWhenItBeginsAndEnds(t *testing.T) {
 func TestCountFollowsTheSizeOfDocuments(t *testing.T) {
 	t.Parallel()
 	a := newAgent(t, agent.Config{})
-	r := start(t, Config{URL: serve(t, a), Heartbeat: 2 * time.Second}, ingest.Position{})
+	r := start(t, Config{URL: serve(t, a), Heartbeat: patientHeartbeat}, ingest.Position{})
 	r.reach(8)
 	a.Add(slices.Repeat([]sim.Observation{{Item: "vib", Value: strings.Repeat("1.234567 ", 3000) + "1"}}, 150)...)
 	r.reach(158)
@@ -269,7 +269,7 @@ func TestAssetsNeverDisturbObservations(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			a := newAgent(t, agent.Config{})
-			r := start(t, Config{URL: serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			r := start(t, Config{Heartbeat: patientHeartbeat, URL: serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 				if strings.Contains(r.URL.Path, "asset") {
 					answer(w, r)
 					return

@@ -41,6 +41,9 @@ const devices = `<MTConnectDevices xmlns="urn:mtconnect.org:MTConnectDevices:2.7
 // initial is how many observations a new simulated agent holds.
 const initial = 7
 
+// patientHeartbeat is for a test that a busy machine must not cause a reconnect in.
+const patientHeartbeat = 2 * time.Second
+
 var epoch = time.Date(2026, 1, 5, 10, 0, 0, 0, time.UTC)
 
 func newAgent(t *testing.T, config agent.Config) *agent.Agent {
