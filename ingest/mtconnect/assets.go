@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"net/url"
+	"slices"
 	"sync"
 	"time"
 
@@ -172,13 +173,20 @@ func (a *assetReader) fetch(ctx context.Context, w assetRequest) (changes []inge
 }
 
 // list asks for all tools, which takes a count, or else for what the agent gives.
+// It picks one device's tools itself, as agent 1.4 lists none by device.
 func (a *assetReader) list(ctx context.Context, m *document.Model) ([]ingest.Asset, error) {
 	const usualBufferSize = 1024
-	target := a.client.address.base + "/assets"
+	address := a.client.address
 	count := number(cmp.Or(m.Header.AssetBufferSize, usualBufferSize))
-	assets, err := a.get(ctx, target, url.Values{"type": {document.CuttingTool}, "count": count})
+	assets, err := a.get(ctx, address.root(m.Catalog)+"/assets", url.Values{"type": {document.CuttingTool}, "count": count})
 	if isRefusal(err) {
-		return a.get(ctx, target, nil)
+		assets, err = a.get(ctx, address.base+"/assets", nil)
+	}
+	if address.namesDevice(m.Catalog) {
+		assets = slices.DeleteFunc(assets, func(asset ingest.Asset) bool {
+			owns := func(d *ingest.Device) bool { return d.UUID == asset.DeviceUUID }
+			return asset.DeviceUUID != "" && !slices.ContainsFunc(m.Catalog.Devices, owns)
+		})
 	}
 	return assets, err
 }

@@ -234,7 +234,15 @@ func tool(id, life string) sim.Asset {
 }
 
 func TestAssetsAreFetchedAtStartAndOnChange(t *testing.T) {
-	eachAgent(t, 0, func(t *testing.T, a *agent.Agent, url string) {
+	eachAgent(t, 0, func(t *testing.T, a *agent.Agent, _ string) {
+		url := serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if !when(r.URL.Path == "/Mill/assets", func() { refuse(w, "UNSUPPORTED", "as from agent 1.4") }) {
+				a.ServeHTTP(w, r)
+			}
+		}))
+		another := tool("of another device", "1")
+		another.Device = "Meter"
+		a.PutAsset(another)
 		a.PutAsset(tool("t 1", "1"))
 		r := start(t, Config{URL: url + "/Mill", Heartbeat: 100 * time.Millisecond}, ingest.Position{})
 		holds := func(want map[string]float64) {
