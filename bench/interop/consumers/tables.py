@@ -105,7 +105,8 @@ def check_others(tables: dict[str, pa.Table], source: str) -> None:
     assert select(events, source, "msg")["text"][-1].as_py() == 'Größe <"µ"> 刀'
     assert select(events, source, "exec")["text"].to_pylist()[:3] == [None, "READY", "ACTIVE"]
     assert select(events, source, "parts")["number"].to_pylist()[:3] == [None, 0, 1]
-    assert select(events, source, "vib_1")["kind"].to_pylist() == ["invalid"]
+    *resets, invalid = ((row["kind"], row["text"]) for row in select(events, source, "vib_1").to_pylist())
+    assert set(resets) == {("reset", "ACTION_COMPLETE")} and invalid == ("invalid", "broken"), (resets, invalid)
     faults = select(events, source, "system").select(["level", "native_code"]).to_pylist()
     assert {"level": "FAULT", "native_code": "F108"} in faults, faults
 

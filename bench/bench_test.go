@@ -1,0 +1,105 @@
+package bench_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"swarf/bench"
+	"swarf/bench/fixture"
+	"swarf/bench/internal/report"
+)
+
+// run runs a small benchmark of the real binary. Run audits every sample, so
+// these are end-to-end tests too. They say nothing of speed.
+func run(t *testing.T, o bench.Options) report.Report {
+	t.Helper()
+	t.Parallel()
+	o.Binary, o.Dir, o.Repeats, o.JSON = fixture.Swarf(t).Path, t.TempDir(), 1, true
+	var out bytes.Buffer
+	if err := bench.Run(t.Context(), o, &out, io.Discard); err != nil {
+		t.Fatal(err)
+	}
+	var r report.Report
+	if err := json.Unmarshal(out.Bytes(), &r); err != nil {
+		t.Fatal(err)
+	}
+	if left, _ := os.ReadDir(o.Dir); len(left) > 0 {
+		t.Errorf("%s was left behind", left[0].Name())
+	}
+	return r
+}
+
+func programs(r report.Report) string {
+	var names []string
+	for _, row := range r.Rows {
+		names = append(names, row.Program)
+	}
+	return strings.Join(names, "; ")
+}
+
+func TestSwarfAndTheBaselinesDeliverEverySample(t *testing.T) {
+	page := filepath.Join(t.TempDir(), "report.html")
+	r := run(t, bench.Options{Scenarios: []string{"vibration", "shdr", "json"}, Samples: 100_000, HTML: page})
+	if got := programs(r); got != "swarf; bare loop; plain Arrow; plain JSON; swarf; swarf" {
+		t.Fatalf("rows: %s", got)
+	}
+	ours, bare := r.Rows[0], r.Rows[1]
+	if ours.Samples != 100_000 || bare.Ratio.Median != ours.PerCPUSecond.Median/bare.PerCPUSecond.Median {
+		t.Errorf("swarf: %+v\nbare loop: %+v", ours, bare)
+	}
+	if c := r.Checks[0]; c.AtLeast != 0.8 || c.Value != *bare.Ratio || c.Verdict == "" {
+		t.Errorf("the first check is %+v", c)
+	}
+	if html, err := os.ReadFile(page); err != nil || !bytes.Contains(html, []byte("Vibration in SHDR: swarf")) {
+		t.Errorf("the page has no chart of SHDR: %v", err)
+	}
+}
+
+func TestLatencyReachesKafkaAndAnOPCUAClient(t *testing.T) {
+	r := run(t, bench.Options{Scenarios: []string{"latency"}, For: time.Second})
+	if got := programs(r); got != "swarf; swarf, OPC UA" {
+		t.Fatalf("rows: %s", got)
+	}
+	for _, row := range r.Rows {
+		if row.LatencyP50 == nil || row.LatencyP50.Median > row.LatencyP99.Median {
+			t.Errorf("%s: p50 %v, p99 %v", row.Program, row.LatencyP50, row.LatencyP99)
+		}
+	}
+}
+
+func TestKillsChangeNoRow(t *testing.T) {
+	r := run(t, bench.Options{Scenarios: []string{"kills"}, Kills: 15, Samples: 1_000_000})
+	if !strings.HasPrefix(r.Notes[0], "After 15 kills: 100") {
+		t.Error(r.Notes)
+	}
+}
+
+func TestAnotherShapeHasNoTargets(t *testing.T) {
+	r := run(t, bench.Options{Scenarios: []string{"processes"}, Channels: 3, Rate: 44_100, Block: 777, Codec: "lz4", Samples: 50_000})
+	if got := programs(r); got != "swarf; swarf" || !strings.Contains(strings.Join(r.Notes, " "), "default shape") {
+		t.Errorf("rows: %s; notes: %s", got, r.Notes)
+	}
+}
+
+func TestWrongOptionsAreNamed(t *testing.T) {
+	for want, o := range map[string]bench.Options{
+		`no scenario is named "fast": use chaos, all, vibration`: {Scenarios: []string{"fast"}},
+		"needs --recording FILE":                                 {Scenarios: []string{"recording"}},
+		"absent.txt":                                             {Recording: "absent.txt"},
+		"--rate -1":                                              {Rate: -1},
+		"--channels times --block":                               {Channels: 1000, Block: 1 << 30},
+		"negative":                                               {Channels: -1},
+		`"gzip" is not zstd, lz4 or none`:                        {Codec: "gzip"},
+		"too short":                                              {For: time.Millisecond},
+	} {
+		if err := o.Validate(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}

@@ -1,0 +1,45 @@
+package cli_test
+
+import (
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"swarf/bench/fixture"
+)
+
+func TestSwarfReadsTheSimulatedMillOverBothProtocols(t *testing.T) {
+	devices := filepath.Join(t.TempDir(), "mill.xml")
+	listen := func(args ...string) string {
+		p := fixture.Start(t, fixture.Swarf(t, append(args, "--listen", "127.0.0.1:0")...))
+		fixture.Eventually(t, "the simulator prints its address", func() bool { return strings.HasSuffix(p.Stdout(), "\n") })
+		return strings.TrimSpace(p.Stdout())
+	}
+	agent := listen("sim", "mtconnect", "--rate", "100", "--agent", "1.4")
+	adapter := listen("sim", "shdr", "--rate", "100", "--write-devices", devices)
+	kafka := listen("sim", "kafka")
+
+	run := fixture.Start(t, fixture.Swarf(t, "run", "--mtconnect", "agent="+agent, "--shdr", "adapter="+adapter, "--devices", devices,
+		"--kafka", kafka, "--state", t.TempDir(), "--opcua", "off", "--http", "off"))
+	tail := fixture.Start(t, fixture.Swarf(t, "tail", "samples", "--kafka", kafka, "--from-start", "--format", "csv"))
+	tail.Await(t, "agent,Mill,vib_3")
+	tail.Await(t, "adapter,Mill,vib_3")
+	run.Signal(t, syscall.SIGTERM)
+	run.Output(t)
+}
+
+func TestWrongCallsOfBenchAndTheSimulators(t *testing.T) {
+	for call, want := range map[string]string{
+		"bench fast":                    `no scenario is named "fast"`,
+		"bench --block 0":               "at least 1",
+		"sim mtconnect --rate 0":        "--rate must be above 0",
+		"sim mtconnect --signal absent": "--signal: open absent",
+		"sim shdr absent.log":           "absent.log",
+	} {
+		p := fixture.Start(t, fixture.Swarf(t, strings.Fields(call)...))
+		if status := p.Wait(t); status != 2 || !strings.Contains(p.Stderr(), want) {
+			t.Errorf("%s: status %d, %s", call, status, p.Stderr())
+		}
+	}
+}
