@@ -144,9 +144,9 @@ func isBad(code ua.StatusCode) bool { return code&ua.StatusBad != 0 }
 
 func (x *exchange) maxResponse() int {
 	if x.session != nil && x.session.maxResponse > 0 {
-		return min(x.conn.MaxResponse(), x.session.maxResponse)
+		return min(x.conn.MaxResponse, x.session.maxResponse)
 	}
-	return x.conn.MaxResponse()
+	return x.conn.MaxResponse
 }
 
 func (x *exchange) tooLarge() bool { return len(x.w.B) > x.maxResponse() }

@@ -23,6 +23,9 @@ import (
 const (
 	minChunk = 8192
 	maxChunk = 65535
+	// overshoot is tolerated, as the standard's formula for a full chunk can exceed
+	// the buffer by part of a block. gopcua follows it.
+	overshoot = 16
 
 	// strangerLimit bounds a message until Admit, and so what an unknown peer can make us hold.
 	strangerLimit = 128 << 10
@@ -47,15 +50,15 @@ type Config struct {
 // Channel is an open secure channel. One goroutine may Receive while another Sends.
 type Channel struct {
 	// These never change once Accept has returned.
-	Policy string
-	Mode   ua.MessageSecurityMode
-	Chain  []*x509.Certificate // the client's; empty without security
+	Policy      string
+	Mode        ua.MessageSecurityMode
+	Chain       []*x509.Certificate // the client's; empty without security
+	MaxResponse int                 // the size of the largest message that both ends allow
 
 	config                  Config
 	conn                    net.Conn
 	in                      *bufio.Reader
 	receiveChunk, sendChunk int
-	maxResponse             int
 	admitted                atomic.Bool
 	received                uint32 // the last sequence number
 
@@ -117,9 +120,6 @@ func Refuse(conn net.Conn, err error) {
 // Admit lifts the limit on messages to MaxMessage, once the client has logged in.
 func (c *Channel) Admit() { c.admitted.Store(true) }
 
-// MaxResponse returns the size of the largest message that both ends allow.
-func (c *Channel) MaxResponse() int { return c.maxResponse }
-
 func (c *Channel) readChunk() ([]byte, error) {
 	header, err := c.in.Peek(8)
 	if err != nil {
@@ -131,7 +131,7 @@ func (c *Channel) readChunk() ([]byte, error) {
 		return nil, ua.StatusBadTCPMessageTypeInvalid
 	}
 	size := binary.LittleEndian.Uint32(header[4:])
-	if size > uint32(c.receiveChunk) {
+	if size > uint32(c.receiveChunk+overshoot) {
 		return nil, ua.StatusBadTCPMessageTooLarge
 	}
 	if size < symmetricHeader {
@@ -161,10 +161,10 @@ func (c *Channel) hello() error {
 	case c.sendChunk < minChunk || c.receiveChunk < minChunk:
 		return ua.StatusBadTCPNotEnoughResources
 	}
-	c.maxResponse = c.config.MaxMessage
+	c.MaxResponse = c.config.MaxMessage
 	for _, limit := range []int64{peerMessage, peerChunks * int64(c.room())} {
 		if limit > 0 {
-			c.maxResponse = int(min(int64(c.maxResponse), limit))
+			c.MaxResponse = int(min(int64(c.MaxResponse), limit))
 		}
 	}
 	w := wire.Writer{B: []byte("ACKF")}

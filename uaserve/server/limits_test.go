@@ -1,0 +1,111 @@
+package server
+
+import (
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/bench/fixture"
+)
+
+func limited(limits Limits) Config {
+	config := open()
+	config.Limits = limits
+	return config
+}
+
+func TestLimitsOfOneSession(t *testing.T) {
+	b := serve(t, limited(Limits{Sessions: 1, Subscriptions: 1, MonitoredItems: 2, MessageSize: 512 << 10}))
+	b.add(variable("large", Std(id.ObjectsFolder), strings.Repeat("x", 600<<10)))
+	c, large := b.connect(), valueOf(named("large"))
+	wantCode(t, "a second session", b.newClient().Connect(t.Context()), ua.StatusBadTooManySessions)
+	sub := c.subscribe()
+	c.refused(subscribeRequest(), ua.StatusBadTooManySubscriptions)
+	c.monitor(sub, large, queued(1, nil))
+	c.monitor(sub, valueOf(Std(id.Server_ServiceLevel)), queued(1, nil))
+	equal(t, "a third item", c.tryMonitor(sub, large, queued(1, nil)).StatusCode, ua.StatusBadTooManyMonitoredItems)
+	c.expect("a value that fits no message", ua.StatusBadEncodingLimitsExceeded, uint8(255))
+
+	c.refused(&ua.ReadRequest{NodesToRead: []*ua.ReadValueID{large}}, ua.StatusBadResponseTooLarge)
+	c.refused(&ua.ReadRequest{NodesToRead: slices.Repeat([]*ua.ReadValueID{valueOf(Std(1))}, maxOperations+1)}, ua.StatusBadTooManyOperations)
+	c.refused(writeRequest(named("large"), make([]bool, 1<<16+1)), ua.StatusBadEncodingLimitsExceeded)
+	equal(t, "the stated limit", c.read(valueOf(Std(id.Server_ServerCapabilities_MaxMonitoredItems))), uint32(2))
+
+	// A client that has crashed does not keep its successor out.
+	_, _ = c.DetachSession(t.Context())
+	c.Close(t.Context())
+	fixture.Eventually(t, "the connections end", func() bool { return b.Stats().Connections == 0 })
+	b.connect()
+}
+
+func TestConnectionLimit(t *testing.T) {
+	b := serve(t, limited(Limits{Connections: 1}))
+	dial := func() net.Conn {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(b.url, "opc.tcp://"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { conn.Close() })
+		return conn
+	}
+	idle := dial()
+	fixture.Eventually(t, "it is counted", func() bool { return b.Stats().Connections == 1 })
+	b.connect()
+	_, err := idle.Read(make([]byte, 1))
+	equal(t, "the idle connection made way", errors.Is(err, io.EOF), true)
+	answer, _ := io.ReadAll(dial())
+	equal(t, "BadTcpServerTooBusy", string(answer), "ERRF\x10\x00\x00\x00\x00\x00\x7d\x80\xff\xff\xff\xff")
+}
+
+func TestTooManyPublishRequests(t *testing.T) {
+	d := newDirect(t)
+	first := d.send(&ua.PublishRequest{})
+	for range maxPublishRequests {
+		d.send(&ua.PublishRequest{})
+	}
+	equal(t, "the oldest", d.answers(), map[uint32]ua.StatusCode{first: ua.StatusBadTooManyPublishRequests})
+	cancel := d.send(&ua.CancelRequest{RequestHandle: first + 1})
+	equal(t, "Cancel", d.answers(), map[uint32]ua.StatusCode{first + 1: ua.StatusBadRequestCancelledByClient, cancel: ua.StatusOK})
+}
+
+// A client that asks for everything and never reads costs bounded memory, and
+// neither the source nor another client notices it.
+func TestStalledClient(t *testing.T) {
+	const memory = 8 << 20
+	b := serve(t, limited(Limits{QueueMemory: memory}))
+	series := b.live("series")
+	stalled := attach(t, b.Server)
+	for range 4 {
+		stalled.send(subscribeRequest())
+	}
+	for _, sub := range snapshot(b.Server, b.subscriptions) {
+		stalled.send(monitorRequest(sub.id, valueOf(named("series")), queued(maxQueueSize, nil)))
+	}
+	for range maxPublishRequests {
+		stalled.send(&ua.PublishRequest{})
+	}
+	block := make([]float64, 2000)
+	offer := func() { series.SetSamples(block, func(i int) int64 { return int64(i + 1) }) }
+	fixture.Eventually(t, "its queues overflow", func() bool {
+		for range 10 {
+			offer()
+		}
+		_, congested := stalled.conn.state()
+		return congested && b.Stats().Overflows > 0
+	})
+	if held := b.Stats().QueueBytes; held > memory {
+		t.Errorf("the queues hold %d bytes", held)
+	}
+
+	c := b.connect()
+	c.monitor(c.subscribe(), valueOf(named("series")), queued(maxQueueSize, nil))
+	offer()
+	values, _ := c.drain()
+	equal(t, "what another client gets", len(values), 1+len(block))
+}
