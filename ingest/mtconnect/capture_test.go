@@ -41,10 +41,10 @@ func inPieces(capture []byte, longest int) http.HandlerFunc {
 		random := rand.New(rand.NewPCG(uint64(longest), 1))
 		for rest := capture; len(rest) > 0; {
 			n := min(len(rest), 1+random.IntN(longest))
-			conn.Write(rest[:n])
+			_, _ = conn.Write(rest[:n])
 			rest = rest[n:]
 		}
-		io.Copy(io.Discard, conn)
+		_, _ = io.Copy(io.Discard, conn)
 	}
 }
 
@@ -70,8 +70,8 @@ func playCapture(t *testing.T, name string, parts, longest int) *seen {
 	current := fmt.Sprintf(`<MTConnectStreams><Header instanceId="%d" nextSequence="%d"/></MTConnectStreams>`, lowest("instanceId"), next)
 	probe := shared(t, "captures/"+name[:len("agent-2.7/")]+"probe.xml")
 	mux := http.NewServeMux()
-	mux.HandleFunc("/probe", func(w http.ResponseWriter, _ *http.Request) { w.Write(probe) })
-	mux.HandleFunc("/current", func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, current) })
+	mux.HandleFunc("/probe", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(probe) })
+	mux.HandleFunc("/current", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, current) })
 	mux.Handle("/sample", inPieces(capture, longest))
 	r := start(t, Config{URL: serve(t, mux), Heartbeat: time.Minute}, ingest.Position{})
 	r.until("every part is read", func(s *seen) bool { return len(s.frames) > parts })

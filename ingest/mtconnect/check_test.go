@@ -129,7 +129,7 @@ func TestCheckNamesTheCauseAndWhatToTry(t *testing.T) {
 	plain := serve(t, a)
 	secure, trust := guarded(t, a)
 	answering := func(text string) string {
-		return serve(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, text) }))
+		return serve(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, text) }))
 	}
 	for _, c := range []struct {
 		config Config

@@ -106,7 +106,7 @@ func (c *client) open(ctx context.Context, target string, query url.Values, buff
 	if query.Has("interval") {
 		via = c.stream
 	}
-	answer, err := via.Do(request) //nolint:bodyclose // the response owns it
+	answer, err := via.Do(request)
 	if err != nil {
 		return nil, withoutURL(err)
 	}

@@ -142,7 +142,7 @@ func TestPassingDamageLosesNothing(t *testing.T) {
 	for name, damage := range map[string]func(w http.ResponseWriter, p []byte) []byte{
 		"malformed": func(_ http.ResponseWriter, p []byte) []byte { return replacer("</Position>", "</Posixion>")(p) },
 		"cut short": func(w http.ResponseWriter, p []byte) []byte {
-			w.Write(p[:len(p)-40])
+			_, _ = w.Write(p[:len(p)-40])
 			w.(http.Flusher).Flush()
 			panic(http.ErrAbortHandler)
 		},
@@ -177,7 +177,7 @@ func TestAgentThatSkipsWithoutAWordGivesAGap(t *testing.T) {
 			a.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/sample?count=64", nil))
 			return
 		}
-		w.Write(answer.Body.Bytes())
+		_, _ = w.Write(answer.Body.Bytes())
 	}))}, ingest.Position{})
 	r.reach(8)
 	feed(a, 93)

@@ -166,7 +166,7 @@ func TestCachedCurrentIsNoRestart(t *testing.T) {
 	a.ServeHTTP(cached, httptest.NewRequest(http.MethodGet, "/current", nil))
 	url := serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/current" {
-			w.Write(cached.Body.Bytes())
+			_, _ = w.Write(cached.Body.Bytes())
 			return
 		}
 		a.ServeHTTP(w, r)

@@ -21,6 +21,10 @@ const MaxText = 256 << 10
 // them and a text still fits one message.
 const maxLabel = 16 << 10
 
+// maxInvalid bounds the invalid rows of one observation, each of which takes a
+// hundred times the memory of a short word.
+const maxInvalid = 1000
+
 // The kinds of note that these rules count.
 const (
 	NoteInvalidValue = "invalid_value"
@@ -78,8 +82,12 @@ func cut(text []byte, limit int) []byte {
 
 // Invalid records raw text that could not be read, and counts a note of that kind.
 func Invalid(f *ingest.Frame, o *ingest.Observation, kind string, raw []byte) {
-	d := Detail(o)
-	d.Invalid = append(d.Invalid, bounded(raw, MaxText))
+	switch d := Detail(o); {
+	case len(d.Invalid) < maxInvalid:
+		d.Invalid = append(d.Invalid, bounded(raw, MaxText))
+	case len(d.Invalid) == maxInvalid:
+		d.Invalid = append(d.Invalid, "more values of this observation could not be read, and are null")
+	}
 	f.Note(kind, o.Item.ID)
 }
 

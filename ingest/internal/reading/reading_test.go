@@ -58,3 +58,12 @@ func FuzzSet(f *testing.F) {
 		}
 	})
 }
+
+func TestSeriesOfBadWordsGivesBoundedRowsAndTheFullCount(t *testing.T) {
+	var f ingest.Frame
+	o := ingest.Observation{Item: &ingest.Item{Category: ingest.Sample, Representation: ingest.TimeSeries}}
+	Value(&f, &o, []byte(strings.Repeat("x ", 5000)+"1"))
+	if len(o.Values) != 5001 || o.Values[5000] != 1 || len(o.Detail.Invalid) != maxInvalid+1 || f.Notes[0].Count != 5000 {
+		t.Errorf("%d values, %d invalid rows and the notes %v", len(o.Values), len(o.Detail.Invalid), f.Notes)
+	}
+}
