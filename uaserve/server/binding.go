@@ -28,7 +28,7 @@ func (s *Server) bind(it *item) {
 	if it.wantsEvents() {
 		return
 	}
-	n := s.space.nodes.get(it.target.node)
+	n := s.space.lookUp(it.target.node)
 	value, status := s.attribute(n, it.target)
 	var v *Variable
 	polled := status == ua.StatusOK && isPolled(n, it.target.attribute)
@@ -108,9 +108,17 @@ func (s *Server) rebind(c *change) {
 		if c.fresh.get(n.id) == nil {
 			bindAll(n.id)
 		}
+		for leaf := range n.leaves() {
+			if c.lookUp(leaf.id) == nil {
+				bindAll(leaf.id)
+			}
+		}
 	}
 	for _, a := range c.added {
 		bindAll(a.node.id)
+		for leaf := range a.node.leaves() {
+			bindAll(leaf.id)
+		}
 	}
 }
 

@@ -109,7 +109,7 @@ func (x *exchange) writePage(c *continuation, start uint64) {
 func (sp *space) page(c *continuation, w *wire.Writer, room int) (count int, more bool, status ua.StatusCode) {
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
-	n, reference := sp.nodes.get(c.node), sp.nodes.get(c.filter.reference)
+	n, reference := sp.lookUp(c.node), sp.lookUp(c.filter.reference)
 	switch {
 	case n == nil:
 		return 0, false, ua.StatusBadNodeIDUnknown
@@ -148,7 +148,7 @@ func (sp *space) resumeAt(n *node, c *continuation) (int, bool) {
 	}
 	passed := 0
 	for e := range sp.edges(n, c.direction) {
-		if passed++; e == c.last {
+		if passed++; e.reference == c.last.reference && e.forward == c.last.forward && e.target.id == c.last.target.id {
 			return passed, true
 		}
 	}
@@ -243,7 +243,7 @@ func (sp *space) follow(path browsePath) ([]*node, ua.StatusCode) {
 	const maxVisits = 1 << 18 // bounds the time for which the lock is held
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
-	nodes, visits := []*node{sp.nodes.get(path.start)}, 0
+	nodes, visits := []*node{sp.lookUp(path.start)}, 0
 	switch {
 	case nodes[0] == nil:
 		return nil, ua.StatusBadNodeIDUnknown

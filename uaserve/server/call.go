@@ -83,7 +83,7 @@ func (s *Server) checkCall(c methodCall) (NodeID, *Behavior, error) {
 	sp := &s.space
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
-	object, method := sp.nodes.get(c.object), sp.nodes.get(c.method)
+	object, method := sp.lookUp(c.object), sp.lookUp(c.method)
 	_, isCondition := s.conditions.Load(c.object)
 	switch {
 	case object == nil && !isCondition:
@@ -103,7 +103,7 @@ func (s *Server) checkCall(c methodCall) (NodeID, *Behavior, error) {
 		if standard == nil {
 			return method.id, b, ua.StatusBadNotExecutable
 		}
-		declaration = sp.nodes.get(*standard)
+		declaration = sp.lookUp(*standard)
 		b = declaration.behavior()
 	}
 	return method.id, b, sp.checkArguments(sp.inputs(declaration), c.args)

@@ -160,6 +160,13 @@ func (c *change) check() error {
 		c.fresh.put(a.node)
 	}
 	checked := map[unique.Handle[attributes]]bool{}
+	checkOnce := func(shared unique.Handle[attributes]) error {
+		if checked[shared] {
+			return nil
+		}
+		checked[shared] = true
+		return c.checkTypes(shared.Value())
+	}
 	for _, a := range c.added {
 		if a.node.parent = c.find(a.parent); a.node.parent == nil && !a.parent.IsNull() {
 			return fmt.Errorf("node %s: its parent %s does not exist", a.node.id, a.parent)
@@ -169,11 +176,12 @@ func (c *change) check() error {
 				return fmt.Errorf("node %s is its own ancestor", n.id)
 			}
 		}
-		if !checked[a.node.shared] {
-			if err := c.checkTypes(a.node.shared.Value()); err != nil {
-				return fmt.Errorf("node %s: %w", a.node.id, err)
-			}
-			checked[a.node.shared] = true
+		err := checkOnce(a.node.shared)
+		for _, l := range a.node.packed() {
+			err = cmp.Or(err, checkOnce(l.shared))
+		}
+		if err != nil {
+			return fmt.Errorf("node %s: %w", a.node.id, err)
 		}
 	}
 	for _, t := range c.linked {
@@ -213,7 +221,7 @@ func (c *change) note(n *node, verb ua.ModelChangeStructureVerbMask) {
 func (c *change) remove() {
 	for n := range c.gone {
 		for e := range c.edges(n, ua.BrowseDirectionBoth) {
-			if e.reference != Std(id.HasTypeDefinition) {
+			if e.reference != Std(id.HasTypeDefinition) && e.target.parent != n { // its children go with it
 				c.note(e.target, ua.ModelChangeStructureVerbMaskReferenceDeleted)
 			}
 		}

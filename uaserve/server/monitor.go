@@ -61,7 +61,7 @@ func (r *revision) write(w *wire.Writer) {
 // revise needs the space's lock.
 func (sub *subscription) revise(t target, asked itemRequest, timestamps ua.TimestampsToReturn) (r revision) {
 	sp := &sub.server.space
-	n := sp.nodes.get(t.node)
+	n := sp.lookUp(t.node)
 	if _, r.status = sub.server.attribute(n, t); r.status != ua.StatusOK {
 		return r
 	}

@@ -49,6 +49,12 @@ type Node struct {
 	Definition  *Definition // of a structure or an enumeration
 
 	Behavior *Behavior // may be shared by many nodes
+
+	// Leaves are child variables that cost a sixth of other nodes, and that
+	// clients cannot tell from them. Each has this node's string id, "/" and its
+	// name as its id, and needs no ID, Class or Parent. An edit cannot link to or
+	// remove one alone, and a constant one cannot be made live.
+	Leaves []Node
 }
 
 // Rank is a ValueRank, shifted so that its zero value is a scalar. A positive
@@ -143,6 +149,7 @@ type attributes struct {
 type links struct {
 	children         []*node
 	forward, inverse []link
+	leaves           []leaf
 	behavior         *Behavior
 }
 
@@ -162,14 +169,22 @@ func compact(n *Node) (*node, error) {
 	if n.Behavior != nil {
 		stored.links = &links{behavior: n.Behavior}
 	}
-	if n.Value != nil {
-		value, err := wire.Encode(n.Value)
-		if err != nil {
-			return nil, fmt.Errorf("node %s: %w", n.ID, err)
-		}
-		stored.constant = unique.Make(value)
+	var err error
+	if stored.constant, err = constantOf(n.Value); err != nil {
+		return nil, fmt.Errorf("node %s: %w", n.ID, err)
 	}
-	return stored, nil
+	if len(n.Leaves) > 0 {
+		stored.linked().leaves, err = compactLeaves(n)
+	}
+	return stored, err
+}
+
+func constantOf(value any) (unique.Handle[wire.Variant], error) {
+	if value == nil {
+		return unique.Handle[wire.Variant]{}, nil
+	}
+	encoded, err := wire.Encode(value)
+	return unique.Make(encoded), err
 }
 
 func attributesOf(n *Node) attributes {

@@ -116,7 +116,7 @@ func (x *exchange) read() error {
 func (sp *space) behavior(id NodeID) *Behavior {
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
-	if n := sp.nodes.get(id); n != nil {
+	if n := sp.lookUp(id); n != nil {
 		return n.behavior()
 	}
 	return nil
@@ -126,7 +126,7 @@ func (sp *space) behavior(id NodeID) *Behavior {
 func (s *Session) read(ctx context.Context, t target) sample {
 	sp := &s.server.space
 	sp.mu.RLock()
-	n := sp.nodes.get(t.node)
+	n := sp.lookUp(t.node)
 	value, status := s.server.attribute(n, t)
 	if status != ua.StatusOK {
 		sp.mu.RUnlock()

@@ -54,6 +54,11 @@ func (sp *space) forwardEdges(n *node, yield func(edge) bool) bool {
 	if n.links == nil {
 		return true
 	}
+	for leaf := range n.leaves() {
+		if !yield(edge{leaf.shared.Value().reference, leaf, true}) {
+			return false
+		}
+	}
 	for _, child := range n.links.children {
 		if !yield(edge{child.shared.Value().reference, child, true}) {
 			return false
@@ -105,7 +110,7 @@ func (sp *space) child(n *node, path ...string) *node {
 func (s *Server) Node(id NodeID) (Node, bool) {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	if n := s.space.nodes.get(id); n != nil {
+	if n := s.space.lookUp(id); n != nil {
 		return n.describe(), true
 	}
 	return Node{}, false
@@ -115,7 +120,7 @@ func (s *Server) Node(id NodeID) (Node, bool) {
 func (s *Server) References(id NodeID) (references []Reference) {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	if n := s.space.nodes.get(id); n != nil {
+	if n := s.space.lookUp(id); n != nil {
 		for e := range s.space.edges(n, ua.BrowseDirectionBoth) {
 			references = append(references, Reference{e.reference, e.target.id, e.forward})
 		}
@@ -128,7 +133,7 @@ func (s *Server) References(id NodeID) (references []Reference) {
 func (s *Server) Child(from NodeID, path ...string) NodeID {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	if n := s.space.child(s.space.nodes.get(from), path...); n != nil {
+	if n := s.space.child(s.space.lookUp(from), path...); n != nil {
 		return n.id
 	}
 	return NodeID{}
@@ -146,7 +151,7 @@ func (s *Server) IsSubtype(t, super NodeID) bool {
 func (s *Server) Variable(id NodeID) *Variable {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	if n := s.space.nodes.get(id); n != nil && n.shared.Value().class == ua.NodeClassVariable {
+	if n := s.space.lookUp(id); n != nil && n.shared.Value().class == ua.NodeClassVariable {
 		return n.variable()
 	}
 	return nil
@@ -156,7 +161,7 @@ func (s *Server) Variable(id NodeID) *Variable {
 func (s *Server) Value(id NodeID) Value {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
-	if n := s.space.nodes.get(id); n != nil {
+	if n := s.space.lookUp(id); n != nil {
 		return n.sample().value()
 	}
 	return Value{Status: ua.StatusBadNodeIDUnknown}

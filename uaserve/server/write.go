@@ -71,7 +71,7 @@ func (b *Behavior) refuse(request *Request, status ua.StatusCode) {
 func (sp *space) checkWrite(w writeValue) (*Behavior, ua.StatusCode) {
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
-	n := sp.nodes.get(w.node)
+	n := sp.lookUp(w.node)
 	if n == nil {
 		return nil, ua.StatusBadNodeIDUnknown
 	}

@@ -1,0 +1,79 @@
+package server
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+	"unique"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
+)
+
+// leaf is one of Node.Leaves as it is stored, in 24 bytes and in no index. A
+// node is made of it for each use, so two uses give different pointers.
+type leaf struct {
+	shared   unique.Handle[attributes]
+	constant unique.Handle[wire.Variant]
+	live     *Variable
+}
+
+func compactLeaves(parent *Node) ([]leaf, error) {
+	leaves := make([]leaf, len(parent.Leaves))
+	for i, n := range parent.Leaves {
+		n.Class, n.Parent = ua.NodeClassVariable, parent.ID
+		if parent.ID.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || n.Leaves != nil {
+			return nil, fmt.Errorf("node %s: %q cannot be a leaf", parent.ID, n.Name.Text)
+		}
+		constant, err := constantOf(n.Value)
+		if err != nil {
+			return nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
+		}
+		leaves[i] = leaf{unique.Make(attributesOf(&n)), constant, n.Variable}
+	}
+	return leaves, nil
+}
+
+func (n *node) packed() []leaf {
+	if n.links == nil {
+		return nil
+	}
+	return n.links.leaves
+}
+
+func (l *leaf) unpack(parent *node) *node {
+	id := StringID(parent.id.Namespace(), parent.id.Text()+"/"+l.shared.Value().name.Text)
+	n := &node{id: id, shared: l.shared, constant: l.constant, parent: parent}
+	n.live.Store(l.live)
+	return n
+}
+
+func (n *node) leaves() iter.Seq[*node] {
+	return func(yield func(*node) bool) {
+		for _, l := range n.packed() {
+			if !yield(l.unpack(n)) {
+				return
+			}
+		}
+	}
+}
+
+// lookUp finds a node or a leaf.
+func (sp *space) lookUp(id NodeID) *node {
+	if n := sp.nodes.get(id); n != nil {
+		return n
+	}
+	slash := strings.LastIndexByte(id.Text(), '/')
+	if slash <= 0 {
+		return nil
+	}
+	if parent := sp.nodes.get(StringID(id.Namespace(), id.Text()[:slash])); parent != nil {
+		for _, l := range parent.packed() {
+			if l.shared.Value().name.Text == id.Text()[slash+1:] {
+				return l.unpack(parent)
+			}
+		}
+	}
+	return nil
+}
