@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
 
 	"swarf/ingest"
 	"swarf/uaserve/internal/companion"
@@ -43,7 +44,7 @@ func (b *builder) build() error {
 	b.taken, b.elements, b.compositions = map[server.NodeID]bool{}, map[string]server.NodeID{}, map[string]string{}
 	d := b.device.declared
 	b.noteCompositions(&d.Component)
-	node := b.types.New(server.Node{
+	node := b.instance(server.Node{
 		ID: b.device.id, Name: b.plant.Name(cmp.Or(d.Name, "Device")), Type: b.types.ID("mtc:MTDeviceType"),
 		DisplayName: b.device.label, Description: "A device of the source " + b.source,
 		Parent: server.Std(id.ObjectsFolder), Reference: server.Std(id.Organizes),
@@ -52,7 +53,10 @@ func (b *builder) build() error {
 	node.Set("Name", d.Name)
 	node.Set("Uuid", d.UUID)
 	b.text(node, "Iso841Class", d.ISO841Class)
-	b.property(node, server.Name{Text: "NodeVersion"}, server.Node{DataType: server.Std(id.String)})
+	b.edit.Add(server.Node{
+		ID: node.ChildID("NodeVersion"), Class: ua.NodeClassVariable, Name: server.Name{Text: "NodeVersion"},
+		Parent: node.ID, Type: server.Std(id.PropertyType), DataType: server.Std(id.String),
+	})
 	b.plant.AddReset(&b.edit, node.ID, node.ChildID(plant.ResetName), b.source, d.Name, b.reset)
 	b.addComponent(node, &d.Component, server.Std(id.Server))
 
@@ -85,6 +89,13 @@ func (b *builder) noteCompositions(c *ingest.Component) {
 	}
 }
 
+// instance starts a node. Its properties are packed, as a plant has some 300,000.
+func (b *builder) instance(n server.Node) *companion.Instance {
+	node := b.types.New(n)
+	node.Packed = true
+	return node
+}
+
 func (b *builder) must(kind server.NodeID, err error) server.NodeID {
 	b.err = cmp.Or(b.err, err)
 	return kind
@@ -107,7 +118,7 @@ func (b *builder) element(folder *companion.Instance, xmlID, name string, kind s
 		node = b.plant.ID(stem + "#" + strconv.Itoa(n))
 	}
 	b.taken[node] = true
-	return b.types.New(server.Node{ID: node, Name: b.plant.Name(name), Type: kind, Parent: folder.ID, Reference: server.Std(id.Organizes)})
+	return b.instance(server.Node{ID: node, Name: b.plant.Name(name), Type: kind, Parent: folder.ID, Reference: server.Std(id.Organizes)})
 }
 
 func (b *builder) addComponent(node *companion.Instance, c *ingest.Component, notifier server.NodeID) {
@@ -171,7 +182,7 @@ func (b *builder) addSensor(node *companion.Instance, s *ingest.Sensor) {
 	}
 	for i, name := range browseNames(siblings) {
 		c, folder := s.Channels[i], node.Child("Channels")
-		channel := b.types.New(server.Node{
+		channel := b.instance(server.Node{
 			ID: folder.ChildID(strconv.Itoa(i + 1)), Name: b.plant.Name(name), Type: b.types.ID("mtc:MTChannelType"),
 			Parent: folder.ID, Reference: server.Std(id.Organizes),
 		})

@@ -18,7 +18,7 @@ import (
 func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name string) {
 	class := b.must(b.classOf(declared))
 	it := b.state(declared, component, b.kindOf(declared, class))
-	node := b.types.New(server.Node{
+	node := b.instance(server.Node{
 		ID: it.id, Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: component,
 	})
 	if it.kind != conditionKind {
@@ -46,9 +46,10 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 	case wordKind:
 		if it.wording == nil {
 			it.wording = &wording{vocabulary: *b.vocabularies[class]}
+			it.wording.names.Set(companion.Texts(it.wording.words), 0)
 		}
 		node.DataType = server.Std(id.UInt32)
-		node.Set("EnumStrings", companion.Texts(it.wording.words))
+		node.Child("EnumStrings").Variable = &it.wording.names
 		node.Child("ValueAsText").Variable = &it.wording.text
 	case messageKind:
 		b.edit.Link(component, server.Std(id.HasEventSource), it.id)
@@ -79,7 +80,7 @@ func sameMeaning(a, b *ingest.Item) bool {
 // start gives the new items their first state, once their nodes exist.
 func (b *builder) start() {
 	for _, it := range b.started {
-		b.substitute(it, 0)
+		it.substitute(0)
 		if c := it.condition; c != nil {
 			node, _ := b.server.Node(it.id)
 			c.events = b.server.NewCondition(server.ConditionInfo{
@@ -165,7 +166,7 @@ func (b *builder) addAxes(whole *item, declared *ingest.Item) {
 	for i, axis := range declared.Axes {
 		it := b.state(axis, whole.component, sampleKind)
 		it.point = whole.point
-		node := b.types.New(server.Node{
+		node := b.instance(server.Node{
 			ID: it.id, Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: whole.id,
 			DataType: server.Std(id.Double), Variable: &it.value,
 		})
@@ -210,7 +211,7 @@ func (b *builder) addCondition(node *companion.Instance, it *item, class server.
 	}
 	b.edit.Link(c.source, server.Std(id.HasCondition), it.id)
 
-	active := b.types.New(server.Node{
+	active := b.instance(server.Node{
 		ID: node.ChildID("ActiveState"), Name: b.types.Name("mtc:ActiveState"), Type: server.Std(id.TwoStateVariableType),
 		Parent: it.id, Variable: &c.active,
 	})

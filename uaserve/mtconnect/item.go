@@ -50,7 +50,7 @@ func (it *item) close() {
 func (v *View) applyBlock(it *item, b *pipeline.Block) {
 	last := b.Values[len(b.Values)-1]
 	if ingest.IsNull(last) && len(b.Values) == 1 {
-		v.setUnavailable(it, b.Last)
+		it.setUnavailable(b.Last)
 	} else {
 		plant.SetSamples(&it.value, b)
 	}
@@ -73,7 +73,7 @@ func (v *View) setPoint(p *point, time int64) {
 		body.Double(value)
 	}
 	if missing == len(p.axes) {
-		v.setUnavailable(p.whole, time)
+		p.whole.setUnavailable(time)
 		return
 	}
 	v.setStruct(p.whole, v.pointEncoding, body.B, time)
@@ -93,7 +93,7 @@ func (v *View) applyEvent(it *item, row *pipeline.Event, snapshot bool) {
 	case it.kind == conditionKind:
 		it.condition.apply(row, v.server.EventsWanted())
 	case row.Unavailable:
-		v.setUnavailable(it, row.Time)
+		it.setUnavailable(row.Time)
 	case it.kind == entriesKind:
 		it.setEntries(row, current)
 	case it.kind == assetKind:
@@ -104,7 +104,7 @@ func (v *View) applyEvent(it *item, row *pipeline.Event, snapshot bool) {
 	case it.kind == messageKind:
 		v.applyMessage(it, row, current)
 	default:
-		v.setScalar(it, row.Text, row.Number, ua.StatusOK, row.Time)
+		it.setScalar(row.Text, row.Number, ua.StatusOK, row.Time)
 	}
 }
 
@@ -115,10 +115,10 @@ func detail(row *pipeline.Event) ingest.Detail {
 	return *row.Detail
 }
 
-func (v *View) setScalar(it *item, text []byte, number float64, status ua.StatusCode, time int64) {
+func (it *item) setScalar(text []byte, number float64, status ua.StatusCode, time int64) {
 	switch {
 	case it.kind == wordKind:
-		v.setWord(it, text, status, time)
+		it.setWord(text, status, time)
 	case it.kind == textKind:
 		it.value.Store(server.Value{Value: string(text), Status: status, Time: time})
 	case ingest.IsNull(number):
@@ -169,8 +169,8 @@ func (m *model) enumerated(dataType, word string) (int32, bool) {
 }
 
 // setUnavailable turns a value Bad.
-func (v *View) setUnavailable(it *item, time int64) {
-	if v.substitute(it, time) {
+func (it *item) setUnavailable(time int64) {
+	if it.substitute(time) {
 		return
 	}
 	it.entries = nil
@@ -182,7 +182,7 @@ func (v *View) setUnavailable(it *item, time int64) {
 
 // substitute gives an item that is constrained to one value that value, which it
 // has whether or not it is reported (section 8.3.5.5).
-func (v *View) substitute(it *item, time int64) bool {
+func (it *item) substitute(time int64) bool {
 	values := it.declared.Constraints.Values
 	if len(values) != 1 || !slices.Contains([]kind{sampleKind, numberKind, countKind, wordKind, textKind}, it.kind) {
 		return false
@@ -191,15 +191,15 @@ func (v *View) substitute(it *item, time int64) bool {
 	if err != nil && it.kind != wordKind && it.kind != textKind {
 		return false
 	}
-	v.setScalar(it, []byte(values[0]), number, ua.StatusUncertainSubstituteValue, time)
+	it.setScalar([]byte(values[0]), number, ua.StatusUncertainSubstituteValue, time)
 	return true
 }
 
 // setLost marks an item whose source cannot be reached.
-func (v *View) setLost(it *item, time int64) {
+func (it *item) setLost(time int64) {
 	if it.condition != nil {
 		it.condition.setLost(time)
 	} else {
-		v.setUnavailable(it, time)
+		it.setUnavailable(time)
 	}
 }

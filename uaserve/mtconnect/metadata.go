@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/gopcua/opcua/id"
-	"github.com/gopcua/opcua/ua"
 
 	"swarf/uaserve/internal/companion"
 	"swarf/uaserve/server"
@@ -40,9 +39,8 @@ func (b *builder) constant(node *companion.Instance, name string, dataType uint3
 
 // property adds one that the node's type does not declare.
 func (b *builder) property(node *companion.Instance, name server.Name, n server.Node) {
-	n.ID, n.Class, n.Name = node.ChildID(name.Text), ua.NodeClassVariable, name
-	n.Parent, n.Type = node.ID, server.Std(id.PropertyType)
-	b.edit.Add(n)
+	n.Name, n.Type = name, server.Std(id.PropertyType)
+	node.Leaves = append(node.Leaves, n)
 }
 
 // parsed adds the value that a text stands for. If it stands for none, or the

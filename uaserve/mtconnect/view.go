@@ -80,7 +80,7 @@ func (v *View) item(declared *ingest.Item) *item {
 func (v *View) disconnect(time int64) {
 	for _, it := range v.items {
 		if it != nil {
-			v.setLost(it, time)
+			it.setLost(time)
 		}
 	}
 }

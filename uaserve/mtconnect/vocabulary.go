@@ -38,8 +38,8 @@ func (m *model) vocabularyOf(class server.NodeID) *vocabulary {
 
 // wording is the state of a controlled-vocabulary item.
 type wording struct {
-	vocabulary // the class's, until the item reports a word that it lacks
-	text       server.Variable
+	vocabulary                  // the class's, until the item reports a word that it lacks
+	text, names server.Variable // ValueAsText and EnumStrings
 }
 
 func (w *wording) index(word []byte) int {
@@ -58,15 +58,13 @@ func (w *wording) learn(word []byte) bool {
 	return true
 }
 
-func (v *View) setWord(it *item, word []byte, status ua.StatusCode, time int64) {
+func (it *item) setWord(word []byte, status ua.StatusCode, time int64) {
 	w := it.wording
 	index := w.index(word)
 	if index < 0 && w.learn(word) {
 		index = w.index(word)
 		// EnumStrings goes first, so that a client can look up the new value.
-		if names := v.server.Variable(v.server.Child(it.id, "EnumStrings")); names != nil {
-			names.Set(companion.Texts(w.words), time)
-		}
+		w.names.Set(companion.Texts(w.words), time)
 	}
 	w.text.Store(server.Value{Value: string(word), Status: status, Time: time})
 	if index < 0 {

@@ -20,6 +20,11 @@ type Instance struct {
 	// name. The default is its own id.
 	Stem string
 
+	// Packed makes server.Node.Leaves of the variables below it that have no
+	// children. They take far less memory, but cannot be linked to. Set it before
+	// asking for a child.
+	Packed bool
+
 	types    *Types
 	declared *declaration // nil unless its parent's type declares it
 	children []*Instance
@@ -87,6 +92,24 @@ func (in *Instance) ChildID(name string) server.NodeID {
 // Afterwards the instance forgets its children, so that it is cheap to keep for
 // Member and ChildID.
 func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
+	in.complete()
+	in.Leaves = slices.Grow(in.Leaves, len(in.children))
+	for _, child := range in.children {
+		if child.complete(); in.packs(child) {
+			in.Leaves = append(in.Leaves, child.Node)
+		}
+	}
+	edit.Add(in.Node)
+	for _, child := range in.children {
+		if !in.packs(child) {
+			child.AddTo(edit)
+		}
+	}
+	in.children, in.Leaves = nil, nil
+	return in.ID
+}
+
+func (in *Instance) complete() {
 	for _, d := range in.declarations() {
 		if d.mandatory {
 			in.child(d)
@@ -95,12 +118,11 @@ func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
 	if in.Class == ua.NodeClassVariable && in.Value == nil {
 		in.Live("")
 	}
-	edit.Add(in.Node)
-	for _, child := range in.children {
-		child.AddTo(edit)
-	}
-	in.children = nil
-	return in.ID
+}
+
+func (in *Instance) packs(child *Instance) bool {
+	return in.Packed && in.Stem == "" && child.Class == ua.NodeClassVariable && len(child.children)+len(child.Leaves) == 0 &&
+		child.Behavior == nil && child.Name != server.Name{Text: "NodeVersion"}
 }
 
 func (in *Instance) declarations() []*declaration {
@@ -135,7 +157,7 @@ func (in *Instance) child(d *declaration) *Instance {
 }
 
 func (in *Instance) start(d *declaration, name server.Name) *Instance {
-	child := &Instance{Node: d.node, types: in.types, declared: d}
+	child := &Instance{Node: d.node, Packed: in.Packed, types: in.types, declared: d}
 	child.ID, child.Name, child.Parent = in.ChildID(name.Text), name, in.ID
 	return child
 }

@@ -65,6 +65,7 @@ func (p *Plant) addWindow(edit *server.Edit, item server.NodeID, w *window) {
 	node := p.Types.New(server.Node{
 		ID: p.ID(item.Text() + "/" + name), Name: p.Name(name), Parent: item, Type: p.windowType, Variable: &w.whole,
 	})
+	node.Packed = true
 	node.Child("Start").Variable = &w.start
 	node.Child("End").Variable = &w.end
 	node.Child("ClosedBy").Variable = &w.closedBy
