@@ -1,0 +1,57 @@
+# build, demo and test need only Go. lint and interop also need Python 3, Node.js,
+# Java 17, Maven and Chromium, and install the rest under .tools.
+
+GOLANGCI := v2.15.0
+PYTHON_SOURCES = $(shell git ls-files '*.py')
+
+.PHONY: build demo test lint interop dist clean
+
+build:
+	CGO_ENABLED=0 go build -o swarf ./cmd/swarf
+
+# On a terminal the demo runs until Ctrl-C.
+demo: build
+	./swarf demo $$([ -t 1 ] || echo --for 10s)
+
+# The race detector needs a C compiler, so the tests run without it where there is none.
+test:
+	go test $$([ "$$(go env CGO_ENABLED)" = 1 ] && echo -race) -timeout 20m ./...
+
+lint: .tools/golangci-lint-$(GOLANGCI) .tools/venv/installed .tools/node/installed
+	go vet -tags interop ./...
+	.tools/golangci-lint-$(GOLANGCI) run ./...
+	go mod tidy -diff
+	.tools/venv/bin/ruff check --no-cache $(PYTHON_SOURCES)
+	.tools/venv/bin/mypy --strict --ignore-missing-imports --cache-dir .tools/mypy $(PYTHON_SOURCES)
+	.tools/venv/bin/shellcheck .ci/run .ci/dist .ci/install
+	NODE_PATH=.tools/node/node_modules .tools/node/node_modules/.bin/eslint --config .ci/eslint.config.cjs bench cmd .ci
+	.tools/node/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 cmd/internal/web/page/*.js
+
+interop: .tools/venv/installed .tools/node/installed .tools/kafka/installed
+	go test -tags interop -count 1 -p 1 -timeout 20m ./bench/interop/...
+
+dist:
+	.ci/dist
+
+clean:
+	rm -rf swarf dist .tools
+
+.tools/golangci-lint-$(GOLANGCI):
+	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI)
+	mv .tools/golangci-lint $@
+
+.tools/venv/installed: bench/interop/requirements.txt
+	python3 -m venv .tools/venv
+	.tools/venv/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+.tools/node/installed: bench/interop/package.json
+	mkdir -p .tools/node
+	cp $< .tools/node/
+	cd .tools/node && npm install --no-audit --no-fund --loglevel error
+	touch $@
+
+.tools/kafka/installed: bench/interop/pom.xml
+	rm -rf .tools/kafka
+	mvn --quiet --batch-mode -f $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/.tools/kafka
+	touch $@

@@ -1,0 +1,76 @@
+## swarf.yaml. Try it with "swarf check -c swarf.yaml", then "swarf run -c swarf.yaml".
+## A key behind a single # is optional, and shows its default or an example.
+## ${VAR} and ${VAR:-default} take a value from the environment.
+
+sources:
+  - name: cell1
+    mtconnect: http://localhost:5000  # or .../Mill for one device
+    # username: reader
+    # password: ${AGENT_PASSWORD}
+    # tls: {ca_file: plant-ca.pem}    # for https; also cert_file, key_file, server_name
+    # interval: 100ms                 # the least pause between documents
+    # heartbeat: 1s                   # five missed ones end the connection
+    # count: 1000                     # observations a document; by default it follows their size
+    # format: xml                     # or json
+
+  # - name: lathe
+  #   shdr: lathe:7878                # an adapter, with no agent between
+  #   devices: lathe.xml              # its Devices.xml
+  #   device: Lathe01                 # where the file has several
+  #   time_zone: UTC                  # of timestamps without a zone
+  #   native_scale: divide            # or multiply, as agents 2.x do
+  #   encoding: Shift_JIS             # of text that is not UTF-8; default Windows-1252
+
+  # - name: router
+  #   isel: opc.tcp://isel-pc:4840
+  #   interval: 10ms                  # axes, spindles and I/O
+  #   slow_interval: 100ms            # everything else
+  #   include: ["Global_R_Var[5]"]    # the large variable arrays are off unless named
+  #   exclude: ["CncTimerList"]
+  #   deadband: {"CncAxisList.*.Position": 0.001}
+  #   units: {"CncAxisList.*.Position": MILLIMETER}
+  #   security: strongest             # or none
+  #   username: mes                   # or user_certificate and user_key
+  #   password: ${ISEL_PASSWORD}
+
+# from: now                           # or oldest: where a first start begins in an agent's buffer
+
+kafka:
+  brokers: ["localhost:9092"]         # or [embedded] for a first try, which keeps nothing
+  # topic_prefix: swarf
+  # compression: zstd                 # or lz4, none
+  # linger: 250ms                     # how long rows gather before they are sent
+  # partitions: 6                     # of the topics that swarf creates
+  # replication: 3                    # or as many as there are brokers, if fewer
+  # tls: {ca_file: ca.pem}            # {} for the system's authorities; also cert_file, key_file
+  # sasl: {mechanism: SCRAM-SHA-512, username: swarf, password_env: KAFKA_PASSWORD}
+
+# plant:
+#   time_zone: Europe/Berlin          # default UTC
+#   shifts: ["06:00", "14:00", "22:00"]
+#   day_start: "00:00"
+#   week_start: monday
+
+## Each time series gets 1s windows, and each item those of its own ResetTrigger.
+## These are added. A pattern fits an item's id, name or type.
+# windows:
+#   - {items: ["vib_*"], every: 100ms}
+#   - {items: ["LOAD"], reset: SHIFT, statistics: [median, mode]}
+#   - {items: ["Sload"], reset: ACTION_COMPLETE, when: {item: exec, becomes: [READY]}}
+# default_windows: true
+# grace: 2s                           # how long a window waits for a silent item
+
+# opcua:
+#   listen: 127.0.0.1:4841            # or off
+#   allow_none: true                  # an endpoint without security; default: only on loopback
+#   anonymous: true                   # reading without a login; default: only on loopback
+#   users:                            # role is viewer or operator
+#     - {name: mes, role: operator, password_hash: "${MES_PASSWORD_HASH}"}
+
+# http:
+#   listen: 127.0.0.1:8740            # or off
+#   token: ${SWARF_TOKEN}             # for POST /reset, which needs it off loopback
+#   pprof: false
+
+# state: swarf-state                  # the spool and the certificates
+# spool_limit: 10GiB                  # reading pauses when this much waits for Kafka
