@@ -2,6 +2,9 @@ module swarf
 
 go 1.26.0
 
+// Older OPC UA stacks make certificates with negative serial numbers.
+godebug x509negativeserial=1
+
 require (
 	github.com/VictoriaMetrics/metrics v1.45.0
 	github.com/alecthomas/kong v1.17.0

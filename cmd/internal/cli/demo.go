@@ -67,10 +67,12 @@ func (cmd *demoCmd) Run(e *env) error {
   OPC UA     %s
   Kafka      %s (embedded: it keeps nothing)
   Machines   MTConnect http://%s, SHDR %s, isel opc.tcp://%s
+  State      %s
 
   In another terminal: %s tail windows --kafka %[3]s
 
-`, p.url, p.OPCUA(), p.Kafka().Brokers[0], shop.addresses["mill"], shop.addresses["drill"], shop.addresses["router"], os.Args[0])
+`, p.url, p.OPCUA(), p.Kafka().Brokers[0], shop.addresses["mill"], shop.addresses["drill"], shop.addresses["router"],
+		c.State, os.Args[0])
 	showDemo(ctx, e, p)
 	return p.wait()
 }

@@ -65,7 +65,7 @@ kafka:
 #   allow_none: true                  # an endpoint without security; default: only on loopback
 #   anonymous: true                   # reading without a login; default: only on loopback
 #   users:                            # role is viewer or operator
-#     - {name: mes, role: operator, password_hash: "${MES_PASSWORD_HASH}"}
+#     - {name: mes, role: operator, password_hash: "${MES_HASH}"}  # from "swarf trust password"
 
 # http:
 #   listen: 127.0.0.1:8740            # or off
