@@ -39,7 +39,9 @@ func (in *input) more() bool {
 		in.buf, in.start = append(make([]byte, 0, 2*readBytes), rest...), 0
 	case len(in.buf) < size:
 	case len(rest) >= size/2 || size < readBytes:
-		size = min(max(2*size, firstBuffer), document.MaxBytes+2*readBytes)
+		if size = max(2*size, firstBuffer); size >= document.MaxBytes {
+			size = document.MaxBytes + 2*readBytes // enough to see that a document is too large
+		}
 		in.buf, in.start = append(make([]byte, 0, size), rest...), 0
 	default:
 		in.buf, in.start = append(in.buf[:0], rest...), 0

@@ -118,19 +118,17 @@ func (s *Source) Read(ctx context.Context, _ ingest.Position, out *ring.Ring[ing
 	r.decoder = document.NewDecoder(r.models.catalog)
 	var failed, skipped error
 	for _, f := range s.files {
-		err := r.readFile(f)
-		switch {
-		case ctx.Err() != nil:
-			return nil
-		case err == nil:
-		case f.named:
+		if err := r.readFile(f); f.named {
 			failed = errors.Join(failed, err)
-		default:
+		} else {
 			skipped = cmp.Or(skipped, err)
 		}
+		if ctx.Err() != nil {
+			break
+		}
 	}
-	if r.finish() != nil {
-		return nil //nolint:nilerr // only the end of ctx fails it
+	if !r.finish() {
+		return nil
 	}
 	if failed == nil && r.good == 0 {
 		return cmp.Or(r.firstFault, skipped)

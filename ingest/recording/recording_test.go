@@ -150,7 +150,7 @@ func jsonDoc(first, last int) string {
 func zipped(text string) string {
 	var b bytes.Buffer
 	w := gzip.NewWriter(&b)
-	io.WriteString(w, text)
+	fmt.Fprint(w, text)
 	w.Close()
 	return b.String()
 }
@@ -160,7 +160,7 @@ func chunked(text string) string {
 	var b bytes.Buffer
 	w := httputil.NewChunkedWriter(&b)
 	for chunk := range slices.Chunk([]byte(text), 7) {
-		w.Write(chunk)
+		_, _ = w.Write(chunk)
 	}
 	w.Close()
 	return b.String() + "\r\n"
@@ -332,7 +332,7 @@ func TestAPipeIsReadAsItComesAndCanBeLeft(t *testing.T) {
 	out, done := ring.New[ingest.Frame](4), make(chan error)
 	go func() { done <- s.Read(ctx, ingest.Position{}, out) }()
 	for i, doc := range []string{xmlDoc(1, 2), jsonDoc(3, 4)} {
-		io.WriteString(writer, doc)
+		fmt.Fprint(writer, doc)
 		for out.Peek() == nil {
 			<-out.Ready()
 		}

@@ -199,16 +199,16 @@ func (r *replay) endGap(f *ingest.Frame, end int64) {
 	}
 }
 
-// finish publishes what still waits.
-func (r *replay) finish() error {
+// finish publishes what still waits, unless the context has ended.
+func (r *replay) finish() bool {
 	f, err := r.claim()
 	if err != nil {
-		return err
+		return false
 	}
 	f.Catalog = cmp.Or(f.Catalog, r.models.catalog)
 	r.endGap(f, cmp.Or(r.clock, f.Arrival))
 	r.publish(f)
-	return nil
+	return true
 }
 
 // skip accounts for data that could not be read.

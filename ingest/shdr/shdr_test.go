@@ -147,9 +147,9 @@ func TestSplitLinesAndADisconnection(t *testing.T) {
 	r := newRig(t)
 	r.start(ingest.Position{})
 	conn, _ := r.accept()
-	io.WriteString(conn, "* conversionRequired: no\n|x|12")
+	fmt.Fprint(conn, "* conversionRequired: no\n|x|12")
 	r.await("the link is up", func() bool { return r.last.Link == ingest.CaughtUp })
-	io.WriteString(conn, ".5\n|x|13\n|x|14")
+	fmt.Fprint(conn, ".5\n|x|13\n|x|14")
 	r.expect("1:x[12.5]", "2:x[13]")
 	conn.Close()
 	r.expect("3:x[]")
@@ -162,7 +162,7 @@ func TestSplitLinesAndADisconnection(t *testing.T) {
 	conn.Close()
 	before := time.Now().UnixNano()
 	conn, _ = r.accept()
-	io.WriteString(conn, "|x|2\n")
+	fmt.Fprint(conn, "|x|2\n")
 	r.expect("4:x[50.8]")
 	r.stop()
 	if g := r.gaps; len(g) != 1 || g[0].Cause != ingest.Disconnected || g[0].Start != lost || g[0].End <= lost || g[0].End > r.position.Time || lost > before {
@@ -178,7 +178,7 @@ func TestOurOwnRestart(t *testing.T) {
 	r.start(ingest.Position{Next: 40, Time: 1234})
 	conn, _ := r.accept()
 	r.expect("40:x[]", "41:slow[]")
-	io.WriteString(conn, "|x|1\n")
+	fmt.Fprint(conn, "|x|1\n")
 	r.expect("42:x[25.4]")
 	if len(r.gaps) != 1 || r.gaps[0].Start != 1234 || r.gaps[0].End > r.last.Arrival {
 		t.Errorf("the gaps are %+v", r.gaps)
@@ -214,10 +214,10 @@ func TestDataStandsInForAPongAndSilenceEndsTheConnection(t *testing.T) {
 	r := newRig(t)
 	r.start(ingest.Position{})
 	conn, from := r.accept()
-	io.WriteString(conn, "* PONG 1000\n")
+	fmt.Fprint(conn, "* PONG 1000\n")
 	for i := range 3 { // for longer than the time allowed to silence
 		r.ping(from)
-		io.WriteString(conn, "|x|0\n")
+		fmt.Fprint(conn, "|x|0\n")
 		r.expect(fmt.Sprint(i+1, ":x[0]"))
 	}
 	heard := r.last.Arrival
@@ -234,15 +234,15 @@ func TestAFullRingIsNoSilence(t *testing.T) {
 	r.out = ring.New[ingest.Frame](2)
 	r.start(ingest.Position{})
 	conn, from := r.accept()
-	io.WriteString(conn, "* PONG 1000\n")
+	fmt.Fprint(conn, "* PONG 1000\n")
 	var want []string
 	for i := range 4 {
-		io.WriteString(conn, "|x|0\n")
+		fmt.Fprint(conn, "|x|0\n")
 		r.ping(from)
 		want = append(want, fmt.Sprint(i+1, ":x[0]"))
 	}
 	r.expect(want...)
-	io.WriteString(conn, "|x|0\n")
+	fmt.Fprint(conn, "|x|0\n")
 	r.expect("5:x[0]")
 }
 
@@ -251,7 +251,7 @@ func TestAnIdleAdapter(t *testing.T) {
 	r.timing.idle = 5 * time.Millisecond
 	r.start(ingest.Position{})
 	conn, _ := r.accept()
-	io.WriteString(conn, "|slow|1|slow|2|slow|3\n")
+	fmt.Fprint(conn, "|slow|1|slow|2|slow|3\n")
 	r.expect("1:slow[1]", "2:slow[3]")
 	now := time.Now().UnixNano()
 	r.await("the position has moved on", func() bool { return r.position.Time > now && r.last.Link == ingest.CaughtUp })
@@ -264,7 +264,7 @@ func TestCheck(t *testing.T) {
 		if conn, err := r.listener.Accept(); err == nil {
 			defer conn.Close()
 			fmt.Fprintf(conn, "* PONG 5000\n%s|x|1|y|2\n", time.Now().Add(time.Hour).Format(time.RFC3339Nano))
-			io.Copy(io.Discard, conn)
+			_, _ = io.Copy(io.Discard, conn)
 		}
 	}()
 	got, err := r.Check(t.Context())

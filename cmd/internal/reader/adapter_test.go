@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -54,8 +55,8 @@ func TestAdapterKeys(t *testing.T) {
 	go func() {
 		if conn, err := l.Accept(); err == nil {
 			defer conn.Close()
-			io.WriteString(conn, time.Now().UTC().Format("2006-01-02T15:04:05")+"|x|1|\x8e\xe5\x8e\xb2|2\n")
-			io.Copy(io.Discard, conn)
+			fmt.Fprint(conn, time.Now().UTC().Format("2006-01-02T15:04:05")+"|x|1|\x8e\xe5\x8e\xb2|2\n")
+			_, _ = io.Copy(io.Discard, conn)
 		}
 	}()
 	report, err := r.Check(t.Context())

@@ -34,7 +34,9 @@ func (b *Buffer) Fill(r io.Reader) (int, error) {
 	rest, size := b.data[b.start:], cap(b.data)
 	switch {
 	case len(rest) == size, b.filled && size < batchBytes:
-		size = min(max(2*size, firstBytes), MaxLine+firstBytes)
+		if size = max(2*size, firstBytes); size >= MaxLine {
+			size = MaxLine + firstBytes // enough to see that a line is too long
+		}
 	case size > 16*batchBytes && len(rest) < batchBytes/2:
 		size = batchBytes
 	}

@@ -54,7 +54,7 @@ type item struct {
 	conditions conditions
 }
 
-func (m *model) init(catalog *ingest.Catalog, name string) error {
+func (m *model) load(catalog *ingest.Catalog, name string) error {
 	if catalog == nil || len(catalog.Devices) == 0 {
 		return errors.New("SHDR cannot be read without a device model: give the adapter's Devices.xml")
 	}

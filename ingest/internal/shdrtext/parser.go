@@ -95,7 +95,7 @@ func New(o Options, sequence uint64, log *slog.Logger) (*Parser, error) {
 		warned:        map[[2]string]bool{},
 	}
 	p.Begin(log)
-	if err := p.model.init(o.Catalog, o.Device); err != nil {
+	if err := p.load(o.Catalog, o.Device); err != nil {
 		return nil, err
 	}
 	p.device = p.home
