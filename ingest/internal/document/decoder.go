@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"math"
-	"slices"
 
 	"swarf/ingest"
 	"swarf/ingest/charset"
@@ -31,9 +29,10 @@ type Decoder struct {
 	json    markup.JSON
 	times   timestamp.Parser
 	set     reading.Set
+	shapes  []shape       // of the present list of XML observations
 	attrs   []markup.Attr // of a JSON observation
 	words   []byte        // a JSON array, as XML would write it
-	order   []int32       // for sorting
+	sorter  sorter
 
 	// These belong to the document being read.
 	frame     *ingest.Frame
@@ -87,7 +86,7 @@ func (d *Decoder) Decode(doc []byte, arrival int64, f *ingest.Frame) (Header, er
 	if err != nil {
 		d.clear(arrival)
 	}
-	d.sort(f.Observations)
+	d.sorter.sort(f.Observations)
 	return d.header, err
 }
 
@@ -145,31 +144,46 @@ func categoryOf(list []byte) ingest.Category {
 	return ""
 }
 
-// begin adds an observation with all that its attributes say. It returns nil
-// for one that is to be passed over.
-func (d *Decoder) begin(name []byte, attrs []markup.Attr) *ingest.Observation {
-	var id, sequence, time []byte
-	plain := true
+// identity is the attributes that every observation has.
+type identity struct {
+	id, sequence, time []byte
+	plain              bool // the others, if any, say nothing that the model does not
+}
+
+func identify(attrs []markup.Attr) (who identity) {
+	who.plain = true
 	for i := range attrs {
 		switch a := &attrs[i]; string(a.Name) {
 		case "dataItemId":
-			id = a.Value
+			who.id = a.Value
 		case "sequence":
-			sequence = a.Value
+			who.sequence = a.Value
 		case "timestamp":
-			time = a.Value
-		case "name", "subType", "compositionId":
+			who.time = a.Value
+		case "name", "subType", "compositionId", "statistic", "type":
 		default:
-			plain = false
+			who.plain = false
 		}
 	}
-	it := d.last
-	if it == nil || it.ID != string(id) {
-		if it = d.item(id, name, attrs); it == nil {
+	return who
+}
+
+// begin adds an observation with all that its attributes say. It returns nil
+// for one that is to be passed over.
+func (d *Decoder) begin(name []byte, who *identity, attrs []markup.Attr) *ingest.Observation {
+	if d.last == nil || d.last.ID != string(who.id) {
+		if d.last = d.item(who.id, name, attrs); d.last == nil {
 			return nil
 		}
-		d.last = it
 	}
+	o := d.add(d.last, who.sequence, who.time)
+	if !who.plain {
+		d.describe(o, attrs)
+	}
+	return o
+}
+
+func (d *Decoder) add(it *ingest.Item, sequence, time []byte) *ingest.Observation {
 	f := d.frame
 	f.Observations = append(f.Observations, ingest.Observation{})
 	o := &f.Observations[len(f.Observations)-1]
@@ -182,9 +196,6 @@ func (d *Decoder) begin(name []byte, attrs []markup.Attr) *ingest.Observation {
 	if o.Time, err = d.times.Parse(markup.Trim(time)); err != nil {
 		o.Time = f.Arrival
 		reading.Invalid(f, o, reading.NoteInvalidTime, time)
-	}
-	if !plain {
-		d.describe(o, attrs)
 	}
 	return o
 }
@@ -277,61 +288,4 @@ func (d *Decoder) setCondition(o *ingest.Observation, element, text []byte) {
 	if o.Unavailable = level == ingest.Unavailable; !o.Unavailable {
 		reading.Text(d.frame, o, text)
 	}
-}
-
-// sort puts observations in order of sequence. An agent's are nearly always
-// dense, so that each one's place can be counted and not searched.
-func (d *Decoder) sort(all []ingest.Observation) {
-	low, high, sorted := uint64(math.MaxUint64), uint64(0), true
-	for i := range all {
-		s := all[i].Sequence
-		low, high, sorted = min(low, s), max(high, s), sorted && s >= high
-	}
-	if sorted {
-		return
-	}
-	if !d.orderDense(all, low, high) {
-		d.order = d.order[:0]
-		for i := range all {
-			d.order = append(d.order, int32(i))
-		}
-		slices.SortFunc(d.order, func(a, b int32) int {
-			return cmp.Or(cmp.Compare(all[a].Sequence, all[b].Sequence), cmp.Compare(a, b))
-		})
-	}
-	// Follow each cycle of the permutation, so that each observation moves once.
-	for start, from := range d.order {
-		if int(from) == start {
-			continue
-		}
-		held, to := all[start], start
-		for int(from) != start {
-			all[to], d.order[to] = all[from], int32(to)
-			to, from = int(from), d.order[from]
-		}
-		all[to], d.order[to] = held, int32(to)
-	}
-}
-
-// orderDense fills d.order unless the sequences are sparse or repeat.
-func (d *Decoder) orderDense(all []ingest.Observation, low, high uint64) bool {
-	if high-low >= 8*uint64(len(all)) {
-		return false
-	}
-	places := slices.Grow(d.order[:0], int(high-low+1))[:high-low+1]
-	clear(places)
-	for i := range all {
-		place := &places[all[i].Sequence-low]
-		if *place != 0 {
-			return false
-		}
-		*place = int32(i + 1)
-	}
-	d.order = places[:0]
-	for _, place := range places {
-		if place != 0 {
-			d.order = append(d.order, place-1)
-		}
-	}
-	return true
 }

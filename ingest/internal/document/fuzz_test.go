@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/xml"
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -121,6 +122,11 @@ func FuzzStreamsXML(f *testing.F) {
 <PathPosition dataItemId="p" sequence="2">1 2 3</PathPosition></Samples><Events><P dataItemId="e" sequence="1">a &amp; <![CDATA[b]]></P>
 <VTable dataItemId="t" sequence="5"><Entry key="r"><Cell key="X">1</Cell></Entry></VTable></Events>
 <Condition><Fault dataItemId="c" nativeCode="1" sequence="4">hot</Fault></Condition><Samples>`)))
+	var repeats strings.Builder
+	for i, text := range []string{"1", "2", " 3\r\n", "&#52;", "5<!---->0", "6"} {
+		fmt.Fprintf(&repeats, `<P dataItemId="p" sequence="1%d" timestamp="t">%s</P><Q timestamp='u' dataItemId="q" sequence="%[1]d">7</Q>`, i, text)
+	}
+	f.Add([]byte(xmlStreams(repeats.String())))
 	f.Fuzz(func(t *testing.T, doc []byte) { agree(t, doc) })
 }
 

@@ -167,7 +167,8 @@ func (d *Decoder) jsonObservation(name []byte) {
 			v.text = s.Scalar()
 		}
 	}
-	if o := d.begin(name, d.attrs); o != nil {
+	who := identify(d.attrs)
+	if o := d.begin(name, &who, d.attrs); o != nil {
 		d.setJSON(o, name, &v)
 	}
 }

@@ -41,20 +41,56 @@ func (d *Decoder) xmlDevice() {
 				s.Skip()
 				continue
 			}
-			for s.Child() {
+			d.shapes = d.shapes[:0]
+			for d.xmlRepeats(); s.Child(); d.xmlRepeats() {
 				d.xmlObservation()
 			}
 		}
 	}
 }
 
+// maxShapes covers the items that change often in one component.
+const maxShapes = 8
+
+// shape is how the plain observations of one item are written.
+type shape struct {
+	markup.Shape
+	item *ingest.Item
+}
+
+// xmlRepeats reads observations for as long as each is written like an earlier
+// one of its list, as nearly all are.
+func (d *Decoder) xmlRepeats() {
+	for i, misses := len(d.shapes)-1, 0; misses < len(d.shapes); {
+		shape := &d.shapes[i]
+		if sequence, time, text, ok := d.xml.Match(&shape.Shape); ok {
+			d.setText(d.add(shape.item, sequence, time), shape.Name, markup.Trim(text))
+			misses = 0
+		} else if misses, i = misses+1, i+1; i == len(d.shapes) {
+			i = 0
+		}
+	}
+}
+
+func (d *Decoder) learnShape(who *identity, it *ingest.Item) {
+	if learnt, ok := d.xml.Shape(who.sequence, who.time); ok {
+		if len(d.shapes) == maxShapes {
+			d.shapes = d.shapes[:0]
+		}
+		d.shapes = append(d.shapes, shape{learnt, it})
+	}
+}
+
 func (d *Decoder) xmlObservation() {
 	s := &d.xml
-	name := s.Name
-	o := d.begin(name, s.Attrs)
+	name, who := s.Name, identify(s.Attrs)
+	o := d.begin(name, &who, s.Attrs)
 	if o == nil {
 		s.Skip()
 		return
+	}
+	if who.plain {
+		d.learnShape(&who, o.Item)
 	}
 	text, child := s.Content()
 	text = markup.Trim(text)

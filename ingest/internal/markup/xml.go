@@ -232,12 +232,17 @@ func (s *XML) enclosed(opener, closer string) []byte {
 
 // text returns doc[start:end] with its references and line ends resolved.
 func (s *XML) text(start, end int) []byte {
-	if !s.amp.in(s.doc, '&', start, end) && !s.carriage.in(s.doc, '\r', start, end) {
+	if s.isLiteral(start, end) {
 		return s.doc[start:end]
 	}
 	first := len(s.decoded)
 	s.decoded = appendUnescaped(s.decoded, s.doc[start:end], true)
 	return s.decoded[first:]
+}
+
+// isLiteral reports whether doc[start:end] has nothing to resolve.
+func (s *XML) isLiteral(start, end int) bool {
+	return !s.amp.in(s.doc, '&', start, end) && !s.carriage.in(s.doc, '\r', start, end)
 }
 
 func nameEnd(doc []byte, i int) int {
