@@ -5,6 +5,7 @@ import (
 
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/ingest"
 	"swarf/ingest/isel/internal/client"
 )
 
@@ -12,12 +13,20 @@ import (
 // so a node's id cannot have come to mean another node. It takes the ids of
 // ingest.Node, and is safe for concurrent use. It guards nothing.
 type Control struct {
-	conn *client.Conn
-	tree *tree
+	conn    *client.Conn
+	session *client.Session
+	tree    *tree
 }
 
 // Control returns the present connection, or nil while there is none.
 func (s *Source) Control() *Control { return s.control.Load() }
+
+// Tree returns the machine's nodes as they are on this connection.
+func (c *Control) Tree() *ingest.Node { return c.tree.root.Node }
+
+// SameSession reports whether the machine sees both as one client, so that
+// what it holds for one it holds for the other.
+func (c *Control) SameSession(other *Control) bool { return other != nil && c.session == other.session }
 
 // Read reads a variable from the machine. A failure is a bad status.
 func (c *Control) Read(ctx context.Context, id string) *ua.DataValue {

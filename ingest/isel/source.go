@@ -126,7 +126,9 @@ func (r *reader) connect(ctx context.Context) (err error) {
 }
 
 // offer lets commands use the present connection and tree.
-func (r *reader) offer() { r.source.control.Store(&Control{conn: r.conn, tree: r.tree}) }
+func (r *reader) offer() {
+	r.source.control.Store(&Control{conn: r.conn, session: r.session, tree: r.tree})
+}
 
 func (r *reader) disconnect(ctx context.Context, err error) {
 	r.source.control.Store(nil)

@@ -67,9 +67,7 @@ func (n *node) isCncInterface() bool {
 }
 
 // holdsFiles marks the one object that is not followed: files are no items.
-func (n *node) holdsFiles() bool { return n.Class == ingest.Object && n.Name == fileHandling }
-
-const fileHandling = "FileHandling"
+func (n *node) holdsFiles() bool { return n.Class == ingest.Object && n.Name == FileHandling }
 
 // mayChange reports whether children come and go below the node.
 func (n *node) mayChange() bool {

@@ -3,6 +3,7 @@ package isel
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/gopcua/opcua/id"
@@ -35,6 +36,7 @@ func (v *View) build(catalog *ingest.Catalog, windows [][]string) error {
 		}
 	}
 	name := v.config.Source
+	v.commands.files.present = false
 	b.edit.Remove(v.root)
 	b.edit.Add(server.Node{
 		ID: v.root, Class: ua.NodeClassObject, Name: v.plant.Name(name), Notifier: true,
@@ -50,17 +52,23 @@ func (v *View) build(catalog *ingest.Catalog, windows [][]string) error {
 }
 
 func (b *builder) addChildren(parent server.NodeID, of *ingest.Node) {
+	commandable := slices.ContainsFunc(of.Children, func(n *ingest.Node) bool {
+		r := ruleOf(n)
+		return r != nil && r.groups&b.config.Allowed != 0
+	})
 	for _, n := range of.Children {
 		node := server.Node{
 			ID: b.id(n.ID), Class: ua.NodeClass(n.Class), Name: b.plant.Name(n.Name), Description: n.Description, Parent: parent,
 		}
 		switch n.Class {
 		case ingest.Method:
-			b.edit.AddMethod(node, arguments(n.Inputs), arguments(n.Outputs))
+			b.commands.addMethod(&b.edit, node, n)
 		case ingest.Variable:
-			b.addVariable(node, n)
+			b.addVariable(node, n, commandable)
 		default:
-			b.edit.Add(node)
+			if b.edit.Add(node); n.ID == isel.FileHandling {
+				b.commands.files.attach(&b.edit, node.ID)
+			}
 		}
 		b.addChildren(node.ID, n)
 	}
@@ -84,7 +92,7 @@ func rank(array bool) server.Rank {
 
 // addVariable serves a variable from its items where they hold all of it, and
 // otherwise asks the machine when a client does.
-func (b *builder) addVariable(node server.Node, n *ingest.Node) {
+func (b *builder) addVariable(node server.Node, n *ingest.Node, commandable bool) {
 	items, dataType := b.itemsOf[n.ID], dataTypeOf(n)
 	node.DataType, node.Rank = server.Std(dataType), rank(n.Array)
 	leaf := len(n.Children) == 0
@@ -101,11 +109,9 @@ func (b *builder) addVariable(node server.Node, n *ingest.Node) {
 	if n.Property && leaf {
 		node.Type = server.Std(id.PropertyType)
 	}
-	node.Behavior = &server.Behavior{}
-	if live != nil {
+	node.Behavior = b.commands.variableBehavior(n)
+	if node.Behavior.Read = b.commands.variableReader(n, live, commandable); live != nil {
 		node.Variable = &live.Variable
-	} else {
-		node.Behavior.Read = b.readThrough(n)
 	}
 	b.edit.Add(node)
 }

@@ -8,19 +8,22 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/ingest"
+	"swarf/ingest/isel"
 	"swarf/uaserve/server"
 )
 
 const (
 	// freshFor spares the machine: however many clients read a variable, it is
-	// asked about once in this time.
+	// asked about once in this time, unless a command has just reached it.
 	freshFor = 200 * time.Millisecond
 	// patience is how long the machine has to answer.
 	patience = 10 * time.Second
 )
 
+type reader = func(context.Context, *server.Request) server.Value
+
 // readThrough answers a Read by asking the machine.
-func (v *View) readThrough(n *ingest.Node) func(context.Context, *server.Request) server.Value {
+func (c *Commands) readThrough(object string, ask func(context.Context, *isel.Control) server.Value) reader {
 	var (
 		mu     sync.Mutex
 		asked  time.Time
@@ -29,17 +32,42 @@ func (v *View) readThrough(n *ingest.Node) func(context.Context, *server.Request
 	return func(ctx context.Context, _ *server.Request) server.Value {
 		mu.Lock()
 		defer mu.Unlock()
-		control := v.config.Machine.Control()
+		control := c.config.Machine.Control()
 		if control == nil {
 			return server.Value{Status: ua.StatusBadNotConnected}
 		}
-		if time.Since(asked) > freshFor {
+		if time.Since(asked) > freshFor || c.lastCommand(object).After(asked) {
 			// Other clients get this answer too, so this one's leaving must not spoil it.
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 			defer cancel()
 			asked = time.Now()
-			answer = served(n, control.Read(ctx, n.ID))
+			answer = ask(ctx, control)
 		}
 		return answer
+	}
+}
+
+// variableReader returns what answers a Read of a variable, or nil if its live
+// value does. Just after a command, a client gets what the machine now holds.
+func (c *Commands) variableReader(n *ingest.Node, live *value, commandable bool) reader {
+	if live != nil && !commandable {
+		return nil
+	}
+	const catchUp = 2 * time.Second
+	object, _ := split(n.ID)
+	through := c.readThrough(object, func(ctx context.Context, control *isel.Control) server.Value {
+		return served(control.Read(ctx, n.ID), n.Array)
+	})
+	read := func(ctx context.Context, r *server.Request) server.Value {
+		if live != nil && time.Since(c.lastCommand(object)) > catchUp {
+			return live.Load()
+		}
+		return through(ctx, r)
+	}
+	if object != arrayHandling {
+		return read
+	}
+	return func(ctx context.Context, r *server.Request) server.Value {
+		return c.exchange.read(r.Session, func() server.Value { return read(ctx, r) })
 	}
 }

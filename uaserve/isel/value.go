@@ -128,7 +128,7 @@ func (val *value) whole() server.Value {
 }
 
 // served converts a value that was read from the machine just now.
-func served(n *ingest.Node, read *ua.DataValue) server.Value {
+func served(read *ua.DataValue, array bool) server.Value {
 	v := server.Value{Status: read.Status}
 	if read.SourceTimestamp.Unix() > 0 {
 		v.Time = read.SourceTimestamp.UnixNano()
@@ -138,7 +138,7 @@ func served(n *ingest.Node, read *ua.DataValue) server.Value {
 	}
 	switch got := read.Value.Value().(type) {
 	case []byte:
-		if v.Value = fmt.Sprintf("%x", got); n.Array {
+		if v.Value = fmt.Sprintf("%x", got); array {
 			v.Value = ua.ByteArray(got)
 		}
 	case *ua.ExtensionObject:

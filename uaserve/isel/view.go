@@ -24,16 +24,29 @@ type Config struct {
 	Machine *isel.Source
 	Reset   uaserve.ResetFunc // may be nil
 	Log     *slog.Logger
+
+	// Allowed lists the commands that operators may send; none by default.
+	Allowed Groups
+	// Record writes a command row and returns once that is on disk. Without it
+	// nothing is sent.
+	Record func(ctx context.Context, text string) error
 }
 
-// View is the copy of one machine. Apply and Close are for the source's
-// pipeline goroutine, and never wait for a client or for the machine.
-type View struct {
+// copyOf is what never changes about the copy of a machine.
+type copyOf struct {
 	config Config
 	server *server.Server
 	plant  *plant.Plant
 	root   server.NodeID
 	log    *slog.Logger
+}
+
+// View is the copy of one machine. Apply and Close are for the source's
+// pipeline goroutine, and never wait for a client or for the machine.
+type View struct {
+	*copyOf
+	commands *Commands
+	stop     func() // ends the listing of files
 
 	values map[string]*value // by id; each outlives a change of model
 	items  []*value          // by Item.Index
@@ -50,14 +63,26 @@ func New(s *server.Server, config Config) (*View, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &View{
+	c := &Commands{copyOf: &copyOf{
 		config: config, server: s, plant: p, root: p.ID(config.Source + "/" + config.Source),
 		log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
-	}, nil
+	}}
+	if c.jobType, err = addJobType(s); err != nil {
+		return nil, err
+	}
+	if err := c.files.open(c); err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	go c.files.follow(ctx)
+	return &View{copyOf: c.copyOf, commands: c, stop: stop}, nil
 }
 
+// Commands returns the guarded way to the machine, for other models to use.
+func (v *View) Commands() *Commands { return v.commands }
+
 // id returns the NodeId of an item or of a node of the machine.
-func (v *View) id(path string) server.NodeID { return v.plant.ID(v.root.Text() + "/" + path) }
+func (c *copyOf) id(path string) server.NodeID { return c.plant.ID(c.root.Text() + "/" + path) }
 
 // Apply brings the nodes up to date with one step of the pipeline.
 func (v *View) Apply(b *pipeline.Batch) {
@@ -89,6 +114,9 @@ func (v *View) Apply(b *pipeline.Batch) {
 		for _, val := range v.values {
 			val.SetStatus(ua.StatusBadNotConnected, b.Now)
 		}
+	}
+	if b.Connected && v.lost {
+		v.commands.files.wake()
 	}
 	v.lost = !b.Connected
 }
@@ -148,8 +176,10 @@ func (v *View) closeArray() {
 
 // Close removes the copy.
 func (v *View) Close() {
+	v.stop()
 	var edit server.Edit
 	edit.Remove(v.root)
+	v.commands.files.close(&edit)
 	if err := v.server.Apply(&edit); err != nil {
 		v.log.Error("the machine is still served over OPC UA", "error", err)
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"swarf/ingest/isel"
+	mirror "swarf/uaserve/isel"
 )
 
 // IselOptions are the keys of an isel source.
@@ -20,6 +21,8 @@ type IselOptions struct {
 	Security        string `yaml:"security"`
 	UserCertificate Path   `yaml:"user_certificate"`
 	UserKey         Path   `yaml:"user_key"`
+
+	Commands []string `yaml:"commands"`
 }
 
 // IselConfig returns what the reader of an isel source needs but for files.
@@ -34,6 +37,9 @@ func (s *Source) IselConfig() isel.Config {
 // checkIsel returns the source's default name, or "" after a fault.
 func (c *Config) checkIsel(key string, s *Source) string {
 	c.choose(key+".security", cmp.Or(s.Security, "strongest"), "strongest", "none")
+	if _, err := mirror.ParseGroups(s.Commands); err != nil {
+		c.fault(key+".commands", "%v", err)
+	}
 	switch {
 	case (s.UserCertificate == "") != (s.UserKey == ""):
 		c.fault(key, "user_certificate and user_key go together")

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 
 	"swarf/cmd/internal/config"
 	"swarf/ingest/isel"
@@ -19,7 +18,7 @@ func newIsel(s config.Source, options Options) (Reader, error) {
 	settings := s.IselConfig()
 	settings.Log = options.Log
 	settings.Security.Identity = func() (isel.Identity, error) {
-		store, err := pki.Open(filepath.Join(string(options.Config.State), "pki"))
+		store, err := pki.Open(options.Config.PKI())
 		if err != nil {
 			return isel.Identity{}, err
 		}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/ua"
+	"github.com/gopcua/opcua/uacp"
 	"github.com/gopcua/opcua/uasc"
 )
 
@@ -196,7 +197,11 @@ func (e *endpoint) checkServer(cfg *Config) (err error) {
 }
 
 func (e *endpoint) options(cfg *Config) []opcua.Option {
+	// gopcua's encrypted chunks overrun a buffer whose size is no multiple of 16,
+	// such as its own default, and a strict server then hangs up.
+	const bufferSize = 32 << 10
 	options := []opcua.Option{
+		opcua.Dialer(&uacp.Dialer{ClientACK: &uacp.Acknowledge{ReceiveBufSize: bufferSize, SendBufSize: bufferSize}}),
 		opcua.AutoReconnect(false),
 		opcua.RequestTimeout(longestRequest),
 		opcua.SecurityFromEndpoint(e.EndpointDescription, e.token.TokenType),

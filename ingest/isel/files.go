@@ -1,0 +1,205 @@
+package isel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gopcua/opcua/id"
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/ingest/isel/internal/client"
+)
+
+const (
+	// FileHandling is the id of the object that holds the machine's folders.
+	FileHandling = "FileHandling"
+	// ImportFolder is the one folder in which a client may change files.
+	ImportFolder = "OpcUaImport"
+
+	fileDirectory = "FileDirectory"
+	maxFiles      = 2000
+	folderDepth   = 6
+	// writeSize is within what servers take as one ByteString by default.
+	writeSize = 60_000
+)
+
+// File is a file or a folder below FileHandling.
+type File struct {
+	Path     string // such as NCP/flange.ncp
+	Location string // on the control PC, by which a job names a file
+	IsFolder bool
+
+	remote  *ua.NodeID
+	session *client.Session
+}
+
+// Knows reports whether a file was listed in the present session. Its handles
+// last as long as that holds.
+func (c *Control) Knows(f File) bool { return f.session == c.session }
+
+// Files lists the folders and files, each after its folder. It stops at 2,000,
+// and takes those of ImportFolder first.
+func (c *Control) Files(ctx context.Context) ([]File, error) {
+	root, err := c.node(FileHandling, ingest.Object)
+	if err != nil {
+		return nil, err
+	}
+	var files []File
+	level := []File{{remote: root.remote}}
+	for depth := 0; depth <= folderDepth && len(level) > 0; depth++ {
+		found, err := c.list(ctx, level)
+		if err != nil {
+			return nil, fmt.Errorf("%w: %w", ua.StatusBadNotConnected, err)
+		}
+		level = nil
+		for _, f := range found[:min(len(found), maxFiles-len(files))] {
+			if files = append(files, f); f.IsFolder {
+				level = append(level, f)
+			}
+		}
+	}
+	wanted := make([]*ua.ReadValueID, len(files))
+	for i, f := range files {
+		wanted[i] = client.Attribute(f.remote, ua.AttributeIDDescription)
+	}
+	descriptions, err := c.conn.Read(ctx, wanted)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ua.StatusBadNotConnected, err)
+	}
+	for i, description := range descriptions {
+		if text := client.As[*ua.LocalizedText](description); text != nil {
+			files[i].Location = text.Text
+		}
+	}
+	return files, nil
+}
+
+// list returns what the folders hold, that of ImportFolder first.
+func (c *Control) list(ctx context.Context, folders []File) ([]File, error) {
+	ids := make([]*ua.NodeID, len(folders))
+	for i, f := range folders {
+		ids[i] = f.remote
+	}
+	results, err := c.conn.Children(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	var imported, others []File
+	seen := map[string]bool{fileDirectory: true}
+	for i, result := range results {
+		for _, r := range result.References {
+			name, remote := validText(r.BrowseName.Name), c.conn.Local(r.NodeID)
+			path := strings.TrimPrefix(folders[i].Path+"/"+name, "/")
+			if r.NodeClass != ua.NodeClassObject || remote == nil || name == "" || strings.Contains(name, "/") || seen[path] {
+				continue
+			}
+			seen[path] = true
+			kind := r.TypeDefinition.NodeID
+			f := File{Path: path, remote: remote, session: c.session}
+			f.IsFolder = path == name || isStandard(kind, id.FolderType) || isStandard(kind, id.FileDirectoryType)
+			if strings.HasPrefix(path, ImportFolder) {
+				imported = append(imported, f)
+			} else {
+				others = append(others, f)
+			}
+		}
+	}
+	return append(imported, others...), nil
+}
+
+// member returns a child by its name, or nil.
+func (c *Control) member(ctx context.Context, parent *ua.NodeID, class ua.NodeClass, name string) (*ua.NodeID, error) {
+	results, err := c.conn.Children(ctx, []*ua.NodeID{parent})
+	if err != nil {
+		return nil, ua.StatusBadNotConnected
+	}
+	for _, r := range results[0].References {
+		if r.NodeClass == class && r.BrowseName.Name == name {
+			return c.conn.Local(r.NodeID), nil
+		}
+	}
+	return nil, nil
+}
+
+func (c *Control) fileMember(ctx context.Context, f File, class ua.NodeClass, name string) (*ua.NodeID, error) {
+	if !c.Knows(f) {
+		return nil, fmt.Errorf("the machine's session is a new one: %w", ua.StatusBadInvalidState)
+	}
+	member, err := c.member(ctx, f.remote, class, name)
+	if member == nil && err == nil {
+		err = fmt.Errorf("%s has no %s: %w", f.Path, name, ua.StatusBadNotFound)
+	}
+	return member, err
+}
+
+// ReadFileProperty reads a property of FileType, such as Size.
+func (c *Control) ReadFileProperty(ctx context.Context, f File, name string) *ua.DataValue {
+	property, err := c.fileMember(ctx, f, ua.NodeClassVariable, name)
+	if err != nil {
+		return badValue(ua.StatusBadNoData)
+	}
+	return c.read(ctx, property)
+}
+
+// CallFile makes the command that calls a method of FileType. A long Write
+// becomes several.
+func (c *Control) CallFile(ctx context.Context, f File, name string, args ...any) (*Command, error) {
+	method, err := c.fileMember(ctx, f, ua.NodeClassMethod, name)
+	if err != nil {
+		return nil, err
+	}
+	data, _ := args[len(args)-1].([]byte)
+	if len(data) <= writeSize {
+		return c.call(f.remote, method, args...)
+	}
+	whole := &Command{conn: c.conn}
+	for part := range slices.Chunk(data, writeSize) {
+		write, err := c.call(f.remote, method, args[0], part)
+		if err != nil {
+			return nil, err
+		}
+		whole.requests = append(whole.requests, write.requests...)
+	}
+	return whole, nil
+}
+
+// CreateFile makes the command that creates a file in a folder.
+func (c *Control) CreateFile(ctx context.Context, folder File, name string, open bool) (*Command, error) {
+	return c.callDirectory(ctx, folder, folder.Path == ImportFolder, "CreateFile", name, open)
+}
+
+// DeleteFile makes the command that deletes a file of a folder.
+func (c *Control) DeleteFile(ctx context.Context, folder, f File) (*Command, error) {
+	if !c.Knows(f) {
+		return nil, ua.StatusBadInvalidState
+	}
+	return c.callDirectory(ctx, folder, true, "Delete", f.remote)
+}
+
+// callDirectory calls a method of FileDirectoryType. In the isel text the
+// folders have none, and one object beside them has them all.
+func (c *Control) callDirectory(ctx context.Context, folder File, beside bool, name string, args ...any) (*Command, error) {
+	method, err := c.fileMember(ctx, folder, ua.NodeClassMethod, name)
+	if err == nil {
+		return c.call(folder.remote, method, args...)
+	}
+	root := c.tree.byID[FileHandling]
+	if !errors.Is(err, ua.StatusBadNotFound) || !beside || root == nil {
+		return nil, err
+	}
+	directory, err := c.member(ctx, root.remote, ua.NodeClassObject, fileDirectory)
+	if directory != nil {
+		method, err = c.member(ctx, directory, ua.NodeClassMethod, name)
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case method == nil:
+		return nil, fmt.Errorf("the machine has no method %s: %w", name, ua.StatusBadNotSupported)
+	}
+	return c.call(directory, method, args...)
+}

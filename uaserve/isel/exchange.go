@@ -1,0 +1,177 @@
+package isel
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest"
+	"swarf/ingest/isel"
+	"swarf/uaserve/server"
+)
+
+// lease is how long ArrayHandling stays a client's after its last write.
+const lease = 5 * time.Second
+
+// exchange keeps ArrayHandling to one client at a time. That object is a set of
+// registers: a client writes an index and a value, raises a flag, and reads a
+// status. Another's index in between would switch the wrong output.
+type exchange struct {
+	mu        sync.Mutex // held while a write or read is at the machine
+	owner     *server.Session
+	control   *isel.Control // over which the owner took its turn
+	lastWrite time.Time
+	written   map[string]any // by name, in this turn; a flag only while it is raised
+	finished  bool           // the owner has raised a flag, and lowered all again
+	displaced map[*server.Session]bool
+}
+
+var errBusy = fmt.Errorf("another client is using ArrayHandling: %w", ua.StatusBadResourceUnavailable)
+
+func isFlag(name string) bool {
+	return strings.HasPrefix(name, "Read_") || strings.HasPrefix(name, "Write_")
+}
+
+func (c *Commands) writeInExchange(ctx context.Context, a attempt) error {
+	x := &c.exchange
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if err := c.takeTurn(ctx, a); err != nil {
+		return c.refuse(a, err)
+	}
+	_, name := split(a.command)
+	value := a.args[0]
+	x.lastWrite = time.Now()
+	_, err := c.run(ctx, a, func(ctx context.Context, control *isel.Control) (*isel.Command, error) {
+		if !control.SameSession(x.control) {
+			return nil, ua.StatusBadNotConnected
+		}
+		if err := x.check(name, value); err != nil {
+			return nil, err
+		}
+		return control.Write(a.command, value)
+	})
+	switch {
+	case statusOf(err)&ua.StatusUncertain != 0:
+		x.control = nil // what the registers hold is unknown, so the turn begins anew
+	case !succeeded(err):
+	case value == false:
+		wasRaised := x.written[name] != nil
+		delete(x.written, name)
+		x.finished = (x.finished || wasRaised) && !x.anyRaised()
+	default:
+		x.written[name], x.finished = value, false
+		if array, reads := strings.CutPrefix(name, "Read_"); reads {
+			x.written[array+"_Value"] = true // the machine has written it, for this client
+		}
+	}
+	return err
+}
+
+// takeTurn makes the session the owner, unless another is in mid-exchange.
+func (c *Commands) takeTurn(ctx context.Context, a attempt) error {
+	x, control := &c.exchange, c.config.Machine.Control()
+	switch {
+	case control == nil:
+		return ua.StatusBadNotConnected
+	case x.owner == a.session && control.SameSession(x.control):
+		return nil
+	case x.owner != nil && x.owner != a.session && x.owner.Context().Err() == nil && !x.finished && time.Since(x.lastWrite) < lease:
+		return errBusy
+	}
+	if x.displaced == nil {
+		x.displaced = map[*server.Session]bool{}
+	}
+	maps.DeleteFunc(x.displaced, func(s *server.Session, _ bool) bool { return s.Context().Err() != nil })
+	if x.owner != nil {
+		x.displaced[x.owner] = true
+	}
+	delete(x.displaced, a.session)
+	x.owner, x.control, x.written, x.finished = a.session, nil, map[string]any{}, false
+	if err := c.lowerFlags(ctx, a, control); err != nil {
+		return err
+	}
+	x.control = control
+	return nil
+}
+
+// lowerFlags clears what the client before has left raised, as a machine might
+// act on it again when the index changes.
+func (c *Commands) lowerFlags(ctx context.Context, cause attempt, control *isel.Control) error {
+	var flags []string
+	walk(control.Tree(), func(n *ingest.Node) {
+		if object, name := split(n.ID); object == arrayHandling && isFlag(name) {
+			flags = append(flags, n.ID)
+		}
+	})
+	for _, flag := range flags {
+		read := control.Read(ctx, flag)
+		if read.Status == ua.StatusBadNotConnected {
+			return read.Status
+		}
+		if read.Value.Bool() {
+			a := attempt{session: cause.session, command: flag, via: "swarf", args: []any{false}}
+			if _, err := c.send(ctx, a, c.write(a)); !succeeded(err) {
+				return fmt.Errorf("%s stays raised: %w", flag, ua.StatusBadInvalidState)
+			}
+		}
+	}
+	return nil
+}
+
+func (x *exchange) anyRaised() bool {
+	for name := range x.written {
+		if isFlag(name) {
+			return true
+		}
+	}
+	return false
+}
+
+// check makes sure that every flag that would be raised after a write acts on
+// what this client wrote in this turn, and on an element that exists.
+func (x *exchange) check(name string, value any) error {
+	after := maps.Clone(x.written)
+	if after[name] = value; value == false {
+		return nil
+	}
+	for flag := range after {
+		if !isFlag(flag) {
+			continue
+		}
+		operands := []string{"Index"}
+		if flag == "Write_DestPos" {
+			operands = []string{"AxisIdx", "DestPos_Value", "Velocity_Value"}
+		} else if array, writes := strings.CutPrefix(flag, "Write_"); writes {
+			operands = append(operands, array+"_Value")
+		}
+		for _, operand := range operands {
+			if after[operand] == nil {
+				return fmt.Errorf("write %s before raising %s: %w", operand, flag, ua.StatusBadInvalidState)
+			}
+		}
+		if index, _ := after["Index"].(uint16); operands[0] == "Index" && int(index) >= handledArray(flag).size {
+			return fmt.Errorf("%s has no element %d: %w", flag, index, ua.StatusBadOutOfRange)
+		}
+	}
+	return nil
+}
+
+// read answers a Read of ArrayHandling. A client that has lost its turn would
+// take another's result for its own.
+func (x *exchange) read(s *server.Session, read func() server.Value) server.Value {
+	if s.Role() != server.Operator { // never has a turn, and must not hold up one who has
+		return read()
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.displaced[s] {
+		return server.Value{Status: ua.StatusBadInvalidState}
+	}
+	return read()
+}
