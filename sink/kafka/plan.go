@@ -136,7 +136,7 @@ func (p *plan) laneFor(topic string, source []byte, born int64) *lane {
 }
 
 func (l *lane) add(e *spool.Entry) {
-	l.queue = append(l.queue, wire.Record{ID: e.ID, Key: e.Key, Value: e.Value})
+	l.queue = append(l.queue, wire.Record{ID: e.ID, Key: e.Key, Value: e.Value, Sum: e.Sum})
 	l.committed = append(l.committed, e.Committed)
 	if e.ID <= l.Done {
 		l.head++

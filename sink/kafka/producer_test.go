@@ -23,6 +23,7 @@ func TestDeliversAndCreatesTopics(t *testing.T) {
 	r.start()
 	r.commitMix()
 	r.commit("samples", "big", 12, 900_000) // more than one read, and more than five batches
+	r.commit("samples", "big", 3, 900_000)  // sent from memory
 	r.commit("extra", "big", 1, 10)
 	r.audit()
 
@@ -33,7 +34,7 @@ func TestDeliversAndCreatesTopics(t *testing.T) {
 	if policy := fake.TopicInfo("plant.items").Configs["cleanup.policy"]; policy == nil || *policy != "compact" {
 		t.Error("plant.items is not compacted")
 	}
-	if s := r.producer.Status(); s.Messages != 53 || s.Bytes != 24*5000+16*100+12*900_000+10 || !s.Connected {
+	if s := r.producer.Status(); s.Messages != 56 || s.Bytes != 24*5000+16*100+15*900_000+10 || !s.Connected {
 		t.Errorf("status %+v", s)
 	}
 	java := kgo.StickyKeyPartitioner(nil).ForTopic("")

@@ -6,17 +6,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"swarf/sink"
 )
 
 const (
-	// A value of this size goes to the file from the caller's buffer; a
-	// smaller one is cheaper to copy than to write alone.
-	directWrite = 32 << 10
-	diskRetry   = 250 * time.Millisecond
+	diskRetry = 250 * time.Millisecond
 	// A spool that fills again within this time has been full all along, as
 	// far as the log is concerned.
 	fullCalm    = 10 * time.Second
@@ -137,7 +133,7 @@ func (s *Spool) append(c *Commit) error {
 }
 
 func (s *Spool) nextLabel(src *source, c *Commit) label {
-	next := label{number: src.number + 1, born: src.born, reported: src.reported, position: c.Position}
+	next := label{number: src.number + 1, born: src.born, reported: src.reported, synced: s.synced, position: c.Position}
 	if src.number == 0 {
 		next.born = s.end
 	}
@@ -150,43 +146,23 @@ func (s *Spool) nextLabel(src *source, c *Commit) label {
 	return next
 }
 
-// write puts a commit and its mark at the log's end and returns their size.
-func (s *Spool) write(c *Commit, l label, previous []byte, now int64) (int64, error) {
-	b := slices.Grow(s.scratch[:0], headerSize)[:headerSize]
-	b = appendCommit(b, c, l, previous, now)
-	length, sum := len(b)-headerSize, checksum(0, b[headerSize:])
-	for _, m := range c.Messages {
-		length, sum = length+len(m.Value), checksum(sum, m.Value)
-	}
-	putHeader(b, kindCommit, s.end, length, sum)
+func (s *Spool) lastBase() int64 { return s.bases[len(s.bases)-1] }
 
-	at := s.end
-	var err error
-	put := func(b []byte) {
-		if err == nil && len(b) > 0 {
-			_, err = s.writeAt(s.file, b, at-s.lastBase())
-		}
-		at += int64(len(b))
+// openSegment makes a segment the one that commits go to.
+func (s *Spool) openSegment(base int64) error {
+	file, err := os.OpenFile(segmentPath(s.dir, base), os.O_WRONLY, 0)
+	if err != nil {
+		return err
 	}
-	for _, m := range c.Messages {
-		if len(m.Value) < directWrite {
-			b = append(b, m.Value...)
-			continue
-		}
-		put(b)
-		put(m.Value)
-		b = b[:0]
-	}
-	mark := len(b)
-	b = appendLabel(append(b, make([]byte, headerSize)...), c.Source, l)
-	body := b[mark+headerSize:]
-	putHeader(b[mark:], kindMark, at+int64(mark), len(body), checksum(0, body))
-	put(b)
-	s.scratch = b
-	return at - s.end, err
+	s.closeSegment()
+	s.file, s.direct = file, openDirect(file.Name())
+	return nil
 }
 
-func (s *Spool) lastBase() int64 { return s.bases[len(s.bases)-1] }
+func (s *Spool) closeSegment() {
+	s.file.Close() // either may be nil
+	s.direct.Close()
+}
 
 // roll begins a new segment. The old one goes to disk first, so that only the
 // last segment can ever be torn.
@@ -201,15 +177,10 @@ func (s *Spool) roll() error {
 	if err != nil {
 		return err
 	}
-	file, err := os.OpenFile(segmentPath(s.dir, s.end), os.O_WRONLY, 0)
-	if err != nil { // the old segment must not grow past the new one's base
+	if err := s.openSegment(s.end); err != nil { // the old segment must not grow past the new one's base
 		s.fail(err)
 		return err
 	}
-	if s.file != nil {
-		s.file.Close()
-	}
-	s.file = file
 	if len(s.bases) == 0 || s.lastBase() != s.end {
 		s.bases = append(s.bases, s.end)
 	}

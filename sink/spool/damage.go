@@ -133,7 +133,7 @@ func (s *Spool) survey(base, offset int64, seen sources) ([]loss, error) {
 // returns that name, or none if the file itself is gone.
 func (s *Spool) setAside(base int64) (string, error) {
 	path := segmentPath(s.dir, base)
-	kept := path + ".damaged"
+	kept := path + damagedSuffix
 	// A second link needs no room, and keeps what cannot be read just now.
 	switch err := os.Link(path, kept); {
 	case errors.Is(err, fs.ErrNotExist):

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"swarf/sink"
@@ -43,6 +44,7 @@ func smallSpool(t testing.TB, use func(*Spool)) (all files, segments []string) {
 		}
 		for _, source := range smallSources {
 			commit(t, s, numbered(source, n))
+			must(t, s.Sync(t.Context()))
 		}
 	}
 	use(s)
@@ -127,12 +129,15 @@ func TestAFlippedByteAtEveryOffset(t *testing.T) {
 			for at := range all[name] {
 				what, content := fmt.Sprint("byte ", at), flipped(all[name], at)
 				s := all.with(t, name, content)
-				if positions, lost := account(t, what, s); positions != 2*smallCommits || lost > 1 {
+				// The very last commit is not known to have been synced, so its source resumes before it.
+				positions, lost := account(t, what, s)
+				if undone := 2*smallCommits - positions; undone+lost > 1 || undone > 0 && at < bytes.LastIndex(all[segments[2]], []byte("a4")) {
 					t.Fatalf("%s: the positions add up to %d, and %d commits are lost", what, positions, lost)
 				}
 				deliverAll(t, s)
-				if kept, err := os.ReadFile(filepath.Join(s.dir, name+".damaged")); !bytes.HasPrefix(kept, content) {
-					t.Fatalf("%s: the segment was not set aside: %v", what, err)
+				paths, _ := filepath.Glob(filepath.Join(s.dir, "*"+damagedSuffix))
+				if kept, err := os.ReadFile(strings.Join(paths, "")); !bytes.Contains(kept, content[at:]) {
+					t.Fatalf("%s: the damage was not set aside: %v", what, err)
 				}
 				must(t, s.Close())
 			}
@@ -183,6 +188,27 @@ func TestZerosAfterAPowerCutAreATornTail(t *testing.T) {
 	_, lost := account(t, "zeros", s)
 	if kept, _ := filepath.Glob(filepath.Join(s.dir, "*.damaged")); lost > 0 || len(kept) > 0 {
 		t.Errorf("%d commits lost, %v set aside", lost, kept)
+	}
+}
+
+func TestAPowerCutThatSavedALaterPageFirstGivesNoGap(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, smallLimit)
+	commit(t, s, numbered("a", 1))
+	must(t, s.Sync(t.Context()))
+	s.mu.Lock()
+	s.syncData = func(*os.File) error { return os.ErrClosed } // no sync comes to an end
+	hole := s.end
+	s.mu.Unlock()
+	for n := 2; n <= 4; n++ {
+		commit(t, s, numbered("a", n))
+	}
+	must(t, s.put(make([]byte, 20), hole))
+	must(t, s.Close())
+	s = open(t, dir, smallLimit)
+	defer s.Close()
+	if positions, lost := account(t, "a hole", s); positions != 1 || lost != 0 {
+		t.Errorf("resumes at %d with %d commits lost", positions, lost)
 	}
 }
 

@@ -4,7 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
+
+	"swarf/sink/internal/crc"
 )
 
 // Every file of the spool is a series of frames. docs/delivery.md has the layout.
@@ -39,14 +40,10 @@ type frame struct {
 
 func (f frame) end() int64 { return f.offset + int64(f.size) }
 
-func checksum(sum uint32, b []byte) uint32 {
-	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), b)
-}
-
 // headerSum ties a header to its place, so that a frame inside a user's text,
 // or one left over from a deleted file, is never taken for ours.
 func headerSum(header []byte, offset int64) uint32 {
-	return checksum(uint32(offset)^uint32(offset>>32), header[:12])
+	return crc.Update(uint32(offset)^uint32(offset>>32), header[:12])
 }
 
 func putHeader(header []byte, k kind, offset int64, length int, bodySum uint32) {
@@ -61,7 +58,7 @@ func putHeader(header []byte, k kind, offset int64, length int, bodySum uint32) 
 func appendFrame(b []byte, k kind, offset int64, body []byte) []byte {
 	start := len(b)
 	b = append(b, make([]byte, headerSize)...)
-	putHeader(b[start:], k, offset, len(body), checksum(0, body))
+	putHeader(b[start:], k, offset, len(body), crc.Update(0, body))
 	return append(b, body...)
 }
 
@@ -83,7 +80,7 @@ func parseFrame(b []byte, offset int64) (frame, error) {
 		return f, errShort
 	}
 	f.body = b[headerSize:f.size]
-	if checksum(0, f.body) != binary.LittleEndian.Uint32(b[8:]) {
+	if crc.Update(0, f.body) != binary.LittleEndian.Uint32(b[8:]) {
 		return f, errDamaged
 	}
 	return f, nil

@@ -22,6 +22,7 @@ type Entry struct {
 	Table     []byte
 	Key       []byte
 	Value     []byte
+	Sum       uint32 // the CRC-32C of Value, or 0 if that is not at hand
 }
 
 // Reader takes messages out of a spool in order, for one goroutine. It goes
@@ -33,6 +34,7 @@ type Reader struct {
 	next    int64   // where the next Read begins
 	passed  sources // the labels last read, without state
 	buffer  []byte
+	parcels []*parcel // behind entries
 	record  record
 	entries []Entry
 }
@@ -59,7 +61,12 @@ func (r *Reader) Read(ctx context.Context, patience time.Duration) ([]Entry, err
 		return nil, err
 	}
 	start := r.next
-	if err := r.readFrames(segment, max(readSize, r.cursor.Read-start)); err != nil {
+	if segment.end = r.takeParcels(segment.end); len(r.parcels) > 0 {
+		err = r.readParcels()
+	} else {
+		err = r.readFrames(segment, max(readSize, r.cursor.Read-start))
+	}
+	if err != nil {
 		r.next = start
 		return nil, err
 	}
@@ -81,6 +88,38 @@ func (r *Reader) awaitData(ctx context.Context, patience time.Duration) (span, e
 		}
 	}
 	return s.segmentAt(r.next), nil
+}
+
+// takeParcels gives the last parcels back and takes those that come next, up
+// to end. It returns how far the log must otherwise be read from disk.
+func (r *Reader) takeParcels(end int64) int64 {
+	s := r.spool
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	pool := &s.parcels
+	pool.free, r.parcels = append(pool.free, r.parcels...), r.parcels[:0]
+	for next := r.next; len(pool.waiting) > 0 && pool.waiting[0].offset < end && next-r.next < readSize; {
+		p := pool.waiting[0]
+		if p.offset > next {
+			return p.offset
+		}
+		pool.waiting, r.parcels = slices.Delete(pool.waiting, 0, 1), append(r.parcels, p)
+		next += int64(len(p.frames))
+	}
+	return end
+}
+
+func (r *Reader) readParcels() error {
+	for _, p := range r.parcels {
+		first := len(r.entries)
+		if err := r.take(frame{kind: kindCommit, offset: p.offset, size: len(p.frames), body: p.frames[headerSize:][:p.body]}); err != nil {
+			return err
+		}
+		for i, sum := range p.sums {
+			r.entries[first+i].Sum = sum
+		}
+	}
+	return nil
 }
 
 // readFrames takes the frames that lie whole within the next size bytes, or

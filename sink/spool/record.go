@@ -10,6 +10,7 @@ type label struct {
 	number   uint64 // of the source's commit, from 1; a hole in these shows a loss
 	born     int64  // log offset of the source's first commit
 	reported uint64 // the last lost commit that has its gap on record
+	synced   int64  // how much of the log was on disk when the commit was written
 	unsound  bool   // the state lacks the changes of a lost commit
 	position []byte
 }
@@ -38,6 +39,7 @@ func appendLabel(b []byte, source string, l label) []byte {
 	b = binary.AppendUvarint(b, l.number)
 	b = binary.AppendUvarint(b, uint64(l.born))
 	b = binary.AppendUvarint(b, l.reported)
+	b = binary.AppendUvarint(b, uint64(l.synced))
 	var flags byte
 	if l.unsound {
 		flags = 1
@@ -84,7 +86,7 @@ func (r *record) decode(f frame) error {
 	}
 	d := decoder{rest: f.body}
 	r.source = d.field()
-	r.label = label{d.number(), int64(d.number()), d.number(), d.number()&1 != 0, d.field()}
+	r.label = label{d.number(), int64(d.number()), d.number(), int64(d.number()), d.number()&1 != 0, d.field()}
 	if f.kind != kindMark {
 		for n := d.number(); n > 0 && !d.failed; n-- {
 			r.changes = append(r.changes, change{Op(d.number()), d.field(), d.field()})

@@ -46,9 +46,9 @@ func (s *Spool) recover() (err error) {
 
 // reopen restores the sources from the last segment and makes it fit to
 // append to. The log before sent may have reached Kafka.
-func (s *Spool) reopen(sent int64) (err error) {
+func (s *Spool) reopen(sent int64) error {
 	last := span{base: s.lastBase()}
-	if s.file, err = os.OpenFile(segmentPath(s.dir, last.base), os.O_WRONLY, 0); err != nil {
+	if err := s.openSegment(last.base); err != nil {
 		return err
 	}
 	info, err := s.file.Stat()
@@ -60,18 +60,19 @@ func (s *Spool) reopen(sent int64) (err error) {
 	if err != nil {
 		return err
 	}
-	s.end = last.end
-	if torn, err := s.isTorn(last, r.intactEnd); err != nil {
-		return err
-	} else if torn {
-		s.log.Info("dropped a commit that a crash had cut short; its source resumes before it", "folder", s.dir, "bytes", last.end-r.intactEnd)
-		s.end = r.intactEnd
-		if err := s.file.Truncate(s.end - last.base); err != nil {
+	if r.firstFault < last.end {
+		if last.end, err = s.repairTail(last, r, sent); err != nil {
+			return err
+		}
+		if r, err = s.restoreSources(last); err != nil {
 			return err
 		}
 	}
-	s.rollAt = last.base + s.segmentSize
-	if r.damaged || s.end > r.intactEnd {
+	if !r.ready && len(s.bases) == 1 {
+		s.log.Error("the spool's record of its sources is damaged: any source missing from it starts afresh", "file", s.file.Name())
+	}
+	s.end, s.rollAt = last.end, last.base+s.segmentSize
+	if r.firstFault < last.end {
 		s.rollAt = 0 // a new snapshot makes the damage a thing of the past
 		if _, err := s.setAside(last.base); err != nil {
 			return err
@@ -91,14 +92,18 @@ func (s *Spool) reopen(sent int64) (err error) {
 
 // replay adds up the frames of segments.
 type replay struct {
-	sources   sources
-	unsound   map[*source]bool // those with a lost commit since their snapshot
-	intactEnd int64            // of the last intact frame
-	ready     bool             // the snapshots of the last segment were all there
-	damaged   bool
+	sources sources
+	unsound map[*source]bool // those with a lost commit since their snapshot
+	synced  int64            // the log before this is known to have been on disk
+
+	// Of the last segment:
+	ready      bool  // its snapshots were all there
+	firstFault int64 // where its unbroken run of intact frames ends
+	intactEnd  int64 // where its last intact frame ends
 }
 
 func (s *Spool) restoreSources(last span) (*replay, error) {
+	clear(s.sources)
 	r := &replay{sources: s.sources, unsound: map[*source]bool{}}
 	if err := r.run(s.dir, last); err != nil {
 		return nil, err
@@ -108,8 +113,6 @@ func (s *Spool) restoreSources(last span) (*replay, error) {
 		if err := errors.Join(r.run(s.dir, span{s.bases[n-2], last.base}), r.run(s.dir, last)); err != nil {
 			return nil, err
 		}
-	} else if !r.ready {
-		s.log.Error("the spool's record of its sources is damaged: any source missing from it starts afresh", "file", s.file.Name())
 	}
 	for src := range r.unsound {
 		src.unsound = true
@@ -118,12 +121,14 @@ func (s *Spool) restoreSources(last span) (*replay, error) {
 }
 
 func (r *replay) run(dir string, segment span) error {
-	r.intactEnd, r.ready, r.damaged = segment.base, false, false
+	r.ready, r.firstFault, r.intactEnd = false, segment.base, segment.base
 	return scan(dir, segment, segment.base, func(f frame, rec *record) bool {
-		r.damaged = r.damaged || f.offset != r.intactEnd
-		r.intactEnd = f.end()
+		if f.offset == r.firstFault {
+			r.firstFault = f.end()
+		}
+		r.intactEnd, r.synced = f.end(), max(r.synced, rec.synced)
 		if f.kind == kindReady {
-			r.ready = !r.damaged
+			r.ready = r.firstFault == f.end()
 			return true
 		}
 		src := r.sources.get(string(rec.source))
@@ -141,18 +146,29 @@ func (r *replay) run(dir string, segment span) error {
 	})
 }
 
-// isTorn reports whether what follows the last intact frame is what a crash
-// leaves: the beginning of a frame, or zeros.
-func (s *Spool) isTorn(last span, intactEnd int64) (bool, error) {
-	tail := make([]byte, last.end-intactEnd)
-	if len(tail) == 0 {
-		return false, nil
+// repairTail cuts off what a crash has left unfinished, and returns the new
+// end. That is the beginning of a frame, or zeros; and since a power cut may
+// save later pages before earlier ones, all from a fault that was never synced.
+func (s *Spool) repairTail(last span, r *replay, sent int64) (end int64, err error) {
+	unsynced := r.ready && r.firstFault >= max(r.synced, sent)
+	if end = r.intactEnd; unsynced {
+		end = r.firstFault
 	}
-	if err := readSegment(s.dir, last.base, tail, intactEnd); err != nil {
-		return false, err
+	tail := make([]byte, last.end-end)
+	if err := readSegment(s.dir, last.base, tail, end); err != nil || len(tail) == 0 {
+		return last.end, err
 	}
-	_, err := parseFrame(tail, intactEnd)
-	return errors.Is(err, errShort) || !slices.ContainsFunc(tail, func(b byte) bool { return b != 0 }), nil
+	if _, err := parseFrame(tail, end); !errors.Is(err, errShort) && slices.ContainsFunc(tail, func(b byte) bool { return b != 0 }) {
+		if !unsynced {
+			return last.end, nil
+		}
+		// It may be damage after all. If the disk is full, starting matters more.
+		if err := os.WriteFile(segmentPath(s.dir, end)+damagedSuffix, tail, 0o600); err != nil {
+			s.log.Warn("cannot keep a copy of the spool's broken tail", "cause", err)
+		}
+	}
+	s.log.Info("dropped what a crash had left unfinished in the spool; its sources resume before it", "folder", s.dir, "bytes", len(tail))
+	return end, s.file.Truncate(end - last.base)
 }
 
 // findOldest finds when the first undelivered message was committed.

@@ -17,6 +17,7 @@ import (
 
 const (
 	segmentSuffix = ".log"
+	damagedSuffix = ".damaged"
 	draftName     = "segment.tmp"
 )
 

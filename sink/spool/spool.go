@@ -58,22 +58,24 @@ type Spool struct {
 	stopped  chan struct{}
 	damaged  atomic.Bool // losses is not empty
 
-	mu       sync.Mutex // guards the rest
-	progress broadcast  // synced or released has moved, a segment has gone, or err is set
-	err      error      // why the spool takes nothing more
-	sources  sources
-	losses   []loss
-	bases    []int64  // where each segment begins
-	file     *os.File // the last segment
-	rollAt   int64    // the end at which a new segment is due
-	end      int64    // of what is written
-	synced   int64    // of what is on disk
-	released int64    // of what is delivered
-	oldest   int64    // when the first message after released was committed, or 0
-	waiting  int      // commits held up for room
-	fullAt   time.Time
-	reserved bool
-	scratch  []byte
+	mu         sync.Mutex // guards the rest
+	progress   broadcast  // synced or released has moved, a segment has gone, or err is set
+	err        error      // why the spool takes nothing more
+	sources    sources
+	losses     []loss
+	bases      []int64  // where each segment begins
+	file       *os.File // the last segment
+	direct     *os.File // the same, past the page cache; may be nil
+	rollAt     int64    // the end at which a new segment is due
+	end        int64    // of what is written
+	synced     int64    // of what is on disk
+	released   int64    // of what is delivered
+	oldest     int64    // when the first message after released was committed, or 0
+	waiting    int      // commits held up for room
+	fullAt     time.Time
+	reserved   bool
+	parcels    parcels
+	head, mark []byte // of the commit being written
 }
 
 // Open opens the spool in dir, which it creates if need be, and repairs what
@@ -134,9 +136,7 @@ func (s *Spool) Close() error {
 }
 
 func (s *Spool) closeFiles() {
-	if s.file != nil {
-		s.file.Close()
-	}
+	s.closeSegment()
 	s.reader.files.close()
 	s.lock.Close()
 }

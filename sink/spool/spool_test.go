@@ -147,7 +147,7 @@ func modelCommit(step, die int, model map[string]Restored) Commit {
 	}
 	model[c.Source] = r
 	for i := range die % 4 {
-		c.Messages = append(c.Messages, sink.Message{Table: "t", Value: bytes.Repeat(text, []int{1, directWrite, 0}[(step+i)%3])})
+		c.Messages = append(c.Messages, sink.Message{Table: "t", Value: bytes.Repeat(text, []int{1, largeValue, 0}[(step+i)%3])})
 	}
 	return c
 }
@@ -235,6 +235,39 @@ func TestACommitLargerThanAReadAndThanTheLimit(t *testing.T) {
 		if got := deliverAll(t, s); len(got) != 1 || len(got[0]) != readSize+1 {
 			t.Fatalf("read %d messages", len(got))
 		}
+	}
+}
+
+// Large commits come from memory while there are parcels, and from disk after
+// that or after a restart.
+func TestLargeAndSmallCommitsKeepTheirOrder(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	s := open(t, dir, 0)
+	s.segmentSize = 3 * largeCommit
+	dice := rand.NewChaCha8([32]byte{})
+	var want []string
+	for _, count := range []int{3, maxParcels + 2, 2} {
+		for i := range 2 * count {
+			c := Commit{Source: "mill", Messages: append(messageOf(i), messageOf([]int{largeCommit + i, 10}[i%3/2])...)}
+			for _, m := range c.Messages {
+				_, _ = dice.Read(m.Value) // never fails
+				want = append(want, string(m.Value))
+			}
+			commit(t, s, c)
+		}
+		if got := readAll(t, s); len(got) != 4*count || !slices.Equal(got, want[len(want)-len(got):]) {
+			t.Fatalf("read %d messages that differ from the %d committed", len(got), 4*count)
+		}
+	}
+	if s.parcels.made != maxParcels || len(s.parcels.waiting) > 0 {
+		t.Errorf("%d parcels made, %d waiting", s.parcels.made, len(s.parcels.waiting))
+	}
+	must(t, s.Close())
+	s = open(t, dir, 0)
+	defer s.Close()
+	if got := readAll(t, s); !slices.Equal(got, want) {
+		t.Errorf("the disk has %d messages that differ from the %d committed", len(got), len(want))
 	}
 }
 
@@ -337,7 +370,7 @@ func TestAnotherVersionIsRefusedAndLeftAlone(t *testing.T) {
 func TestCommitDoesNotAllocate(t *testing.T) {
 	s := open(t, t.TempDir(), 0)
 	defer s.Close()
-	c := &Commit{Source: "mill", Messages: append(messageOf(100), messageOf(directWrite)...), Position: []byte("p"), State: []Change{{Set, "k", []byte("v")}}}
+	c := &Commit{Source: "mill", Messages: append(messageOf(100), messageOf(largeValue)...), Position: []byte("p"), State: []Change{{Set, "k", []byte("v")}}}
 	if n := testing.AllocsPerRun(200, func() { _, _ = s.Commit(t.Context(), c) }); n > 0 {
 		t.Errorf("%v allocations a commit", n)
 	}
@@ -346,7 +379,7 @@ func TestCommitDoesNotAllocate(t *testing.T) {
 func BenchmarkCommitAndRead(b *testing.B) {
 	s := open(b, b.TempDir(), 0)
 	defer s.Close()
-	c := &Commit{Source: "mill", Messages: slices.Repeat(messageOf(900_000), 4)}
+	c := &Commit{Source: "mill", Messages: slices.Repeat(messageOf(900_000), 3)}
 	b.SetBytes(int64(c.size()))
 	b.ReportAllocs()
 	for b.Loop() {

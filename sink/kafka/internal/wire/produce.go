@@ -3,14 +3,14 @@ package wire
 import (
 	"context"
 	"encoding/binary"
-	"hash/crc32"
 	"net"
-	"slices"
 	"strconv"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/produce"
+
+	"swarf/sink/internal/crc"
 )
 
 // IDHeader is the header that names a message, the same each time it is sent.
@@ -23,6 +23,7 @@ const RecordOverhead = 80
 type Record struct {
 	ID         int64
 	Key, Value []byte
+	Sum        uint32 // the CRC-32C of Value, or 0 if that is not at hand
 }
 
 // Producer is the identity under which a broker counts sequences.
@@ -45,7 +46,7 @@ type Batch struct {
 func (c *Conn) Produce(ctx context.Context, origin string, batches []Batch) (*produce.Response, error) {
 	c.correlation++
 	c.request.encodeProduce(c.versions[protocol.Produce], c.correlation, origin, time.Now(), batches)
-	response, err := c.exchange(ctx, protocol.Produce, c.request.from(0))
+	response, err := c.exchange(ctx, protocol.Produce, c.request.buffers())
 	if err != nil {
 		return nil, err
 	}
@@ -65,6 +66,7 @@ type gather struct {
 type insert struct {
 	at    int
 	value []byte
+	sum   uint32 // as in Record
 }
 
 func (g *gather) size() int { return len(g.own) + g.extra }
@@ -79,12 +81,12 @@ func (g *gather) string(s string) {
 	g.own = append(g.own, s...)
 }
 
-func (g *gather) value(b []byte) {
-	if len(b) < 4<<10 {
+func (g *gather) value(b []byte, sum uint32) {
+	if len(b) < 16<<10 {
 		g.own = append(g.own, b...)
 		return
 	}
-	g.borrowed = append(g.borrowed, insert{len(g.own), b})
+	g.borrowed = append(g.borrowed, insert{len(g.own), b, sum})
 	g.extra += len(b)
 }
 
@@ -96,16 +98,27 @@ func (g *gather) blank() int {
 
 func (g *gather) fill(blank, v int) { binary.BigEndian.PutUint32(g.own[blank:], uint32(v)) }
 
-// from returns the pieces from own[at] on, which are valid until the next call.
-func (g *gather) from(at int) net.Buffers {
-	first, _ := slices.BinarySearchFunc(g.borrowed, at, func(in insert, at int) int { return in.at - at })
+// buffers returns the pieces in order.
+func (g *gather) buffers() net.Buffers {
 	g.pieces = g.pieces[:0]
-	for _, in := range g.borrowed[first:] {
-		g.pieces = append(g.pieces, g.own[at:in.at], in.value)
-		at = in.at
+	at := 0
+	for _, in := range g.borrowed {
+		g.pieces, at = append(g.pieces, g.own[at:in.at], in.value), in.at
 	}
 	g.pieces = append(g.pieces, g.own[at:])
 	return g.pieces
+}
+
+// checksum covers the request from own[at] on, in which borrowed lie.
+func (g *gather) checksum(at int, borrowed []insert) (sum uint32) {
+	for _, in := range borrowed {
+		if sum, at = crc.Update(sum, g.own[at:in.at]), in.at; in.sum != 0 {
+			sum = crc.Join(sum, in.sum, len(in.value))
+		} else {
+			sum = crc.Update(sum, in.value)
+		}
+	}
+	return crc.Update(sum, g.own[at:])
 }
 
 // encodeProduce writes a Produce request. Versions 3 to 8 share this layout.
@@ -143,7 +156,7 @@ func (g *gather) encodeBatch(b *Batch, origin string, now int64) {
 	length := g.blank()
 	g.int32(-1)              // leader epoch
 	g.own = append(g.own, 2) // format
-	crc := g.blank()
+	sum, borrowed := g.blank(), len(g.borrowed)
 	g.int16(0) // attributes: no compression, for the values bring their own
 	g.int32(int32(len(b.Records) - 1))
 	g.int64(now)
@@ -157,11 +170,7 @@ func (g *gather) encodeBatch(b *Batch, origin string, now int64) {
 	}
 	g.fill(size, g.size()-start)
 	g.fill(length, g.size()-start-12)
-	var sum uint32
-	for _, piece := range g.from(crc + 4) {
-		sum = crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), piece)
-	}
-	g.fill(crc, int(sum))
+	g.fill(sum, int(g.checksum(sum+4, g.borrowed[borrowed:])))
 }
 
 func (g *gather) encodeRecord(r *Record, index int, origin string) {
@@ -174,7 +183,7 @@ func (g *gather) encodeRecord(r *Record, index int, origin string) {
 	g.varint(len(r.Key))
 	g.own = append(g.own, r.Key...)
 	g.varint(len(r.Value))
-	g.value(r.Value)
+	g.value(r.Value, r.Sum)
 	g.varint(1) // headers
 	g.varint(len(IDHeader))
 	g.own = append(g.own, IDHeader...)

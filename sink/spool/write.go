@@ -1,0 +1,144 @@
+package spool
+
+import (
+	"errors"
+	"slices"
+	"syscall"
+
+	"swarf/sink/internal/crc"
+)
+
+const (
+	// A value of this size goes to the file from the caller's buffer; a
+	// smaller one is cheaper to copy than to write alone.
+	largeValue = 32 << 10
+	// A commit of this size comes from a source at full speed, and is worth a parcel.
+	largeCommit = 1 << 20
+	parcelSize  = 4 << 20
+	maxParcels  = 6
+	pageSize    = 4096
+)
+
+// parcel is a large commit that stays in memory until the Reader has sent it.
+// That spares reading and checking it again, and lets it go to disk past the
+// page cache, whose fresh pages cost more than all the rest of the way to
+// Kafka. While the Reader is behind there is no parcel to be had, and commits
+// take the ordinary way.
+type parcel struct {
+	buffer []byte
+	offset int64    // in the log
+	frames []byte   // the commit and its mark, in buffer
+	body   int      // the length of the commit's body
+	sums   []uint32 // of the values
+}
+
+// parcels is the pool. The Reader owns those that it has taken from waiting.
+type parcels struct {
+	free, waiting []*parcel
+	made          int
+}
+
+func (all *parcels) get() *parcel {
+	if n := len(all.free); n > 0 {
+		p := all.free[n-1]
+		all.free = all.free[:n-1]
+		return p
+	}
+	if all.made == maxParcels {
+		return nil
+	}
+	all.made++
+	return &parcel{buffer: make([]byte, parcelSize)} // this large, Go aligns it to a page
+}
+
+// write puts a commit and its mark at the log's end and returns their size.
+func (s *Spool) write(c *Commit, l label, previous []byte, now int64) (int64, error) {
+	s.head = appendCommit(slices.Grow(s.head[:0], headerSize)[:headerSize], c, l, previous, now)
+	length := len(s.head) - headerSize
+	for _, m := range c.Messages {
+		length += len(m.Value)
+	}
+	s.mark = appendLabel(slices.Grow(s.mark[:0], headerSize)[:headerSize], c.Source, l)
+	putHeader(s.mark, kindMark, s.end+int64(headerSize+length), len(s.mark)-headerSize, crc.Update(0, s.mark[headerSize:]))
+
+	size := headerSize + length + len(s.mark)
+	if size >= largeCommit && size <= parcelSize-pageSize {
+		if p := s.parcels.get(); p != nil {
+			return int64(size), s.writeParcel(p, c, length)
+		}
+	}
+	return int64(size), s.writePieces(c, length)
+}
+
+// put writes b at an offset in the log.
+func (s *Spool) put(b []byte, offset int64) (err error) {
+	if len(b) > 0 {
+		_, err = s.writeAt(s.file, b, offset-s.lastBase())
+	}
+	return err
+}
+
+func (s *Spool) writePieces(c *Commit, length int) error {
+	sum := crc.Update(0, s.head[headerSize:])
+	for _, m := range c.Messages {
+		sum = crc.Update(sum, m.Value)
+	}
+	putHeader(s.head, kindCommit, s.end, length, sum)
+	at := s.end
+	for _, m := range c.Messages {
+		if len(m.Value) < largeValue {
+			s.head = append(s.head, m.Value...)
+			continue
+		}
+		for _, piece := range [][]byte{s.head, m.Value} {
+			if err := s.put(piece, at); err != nil {
+				return err
+			}
+			at += int64(len(piece))
+		}
+		s.head = s.head[:0]
+	}
+	s.head = append(s.head, s.mark...)
+	return s.put(s.head, at)
+}
+
+func (s *Spool) writeParcel(p *parcel, c *Commit, length int) error {
+	skew := int((s.end - s.lastBase()) % pageSize) // lines the buffer's pages up with the file's
+	b := append(p.buffer[skew:skew], s.head...)
+	sum := crc.Update(0, s.head[headerSize:])
+	p.sums = p.sums[:0]
+	for _, m := range c.Messages {
+		b = append(b, m.Value...)
+		own := crc.Update(0, m.Value)
+		p.sums, sum = append(p.sums, own), crc.Join(sum, own, len(m.Value))
+	}
+	putHeader(b, kindCommit, s.end, length, sum)
+	p.offset, p.frames, p.body = s.end, append(b, s.mark...), length
+
+	from, to := (pageSize-skew)%pageSize, len(p.frames)-(skew+len(p.frames))%pageSize
+	err := s.put(p.frames[:from], s.end)
+	if err == nil {
+		err = s.putPages(p.frames[from:to], s.end+int64(from))
+	}
+	if err == nil {
+		err = s.put(p.frames[to:], s.end+int64(to))
+	}
+	if err != nil {
+		s.parcels.free = append(s.parcels.free, p)
+		return err
+	}
+	s.parcels.waiting = append(s.parcels.waiting, p)
+	return nil
+}
+
+// putPages writes whole pages, past the page cache where that is possible.
+func (s *Spool) putPages(b []byte, offset int64) error {
+	if s.direct != nil {
+		if _, err := s.writeAt(s.direct, b, offset-s.lastBase()); !errors.Is(err, syscall.EINVAL) {
+			return err
+		}
+		s.direct.Close() // the disk wants another alignment
+		s.direct = nil
+	}
+	return s.put(b, offset)
+}
