@@ -4,8 +4,11 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
+
+	"swarf/encode/internal/wordzstd"
 )
 
 // Codec is a compression of Arrow's buffers.
@@ -22,11 +25,12 @@ const (
 type compressor struct {
 	codec Codec
 	zstd  *zstd.Encoder
+	words *wordzstd.Encoder
 	lz4   *lz4.Compressor
 }
 
-// append appends a buffer of values that are width bytes each.
-func (c *compressor) append(dst, data []byte, _ int) []byte {
+// append appends a buffer that holds values of the given type.
+func (c *compressor) append(dst, data []byte, holds arrow.Type) []byte {
 	if c.codec == None {
 		return append(dst, data...)
 	}
@@ -34,12 +38,35 @@ func (c *compressor) append(dst, data []byte, _ int) []byte {
 	if c.codec == LZ4 {
 		return c.appendLZ4(dst, data)
 	}
+	if frame, ok := c.appendWords(dst, data, holds); ok {
+		return frame
+	}
 	if c.zstd == nil {
 		// NewWriter fails only on options that are out of range.
 		c.zstd, _ = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
 			zstd.WithEncoderCRC(false), zstd.WithZeroFrames(true), zstd.WithWindowSize(1<<20))
 	}
 	return c.zstd.EncodeAll(data, dst)
+}
+
+// appendWords takes the long columns of numbers, which are most of the work.
+func (c *compressor) appendWords(dst, data []byte, holds arrow.Type) ([]byte, bool) {
+	const worthTables = 4096 // bytes
+	if len(data) < worthTables || len(data) > wordzstd.MaxBytes {
+		return dst, false
+	}
+	if c.words == nil {
+		c.words = new(wordzstd.Encoder)
+	}
+	switch holds {
+	case arrow.FLOAT64:
+		return c.words.Floats(dst, data), true
+	case arrow.INT64, arrow.TIMESTAMP:
+		return c.words.Ramps(dst, data), true
+	case arrow.DICTIONARY:
+		return c.words.Runs(dst, data)
+	}
+	return dst, false
 }
 
 // appendLZ4 frames blocks itself, as the library's Writer takes and returns

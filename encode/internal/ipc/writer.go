@@ -76,27 +76,25 @@ func (w *Writer) column(c *Column, bodyAt int) {
 		w.buffers = append(w.buffers, pair{len(w.body) - bodyAt, 0})
 	} else {
 		w.bitmap = c.validity(w.bitmap[:0])
-		w.buffer(w.bitmap, 1, bodyAt)
+		w.buffer(w.bitmap, arrow.BOOL, bodyAt)
 	}
 	switch c.kind {
 	case arrow.STRING:
-		w.buffer(c.offsets, 4, bodyAt)
-		w.buffer(c.data, 1, bodyAt)
+		w.buffer(c.offsets, arrow.INT32, bodyAt)
+		w.buffer(c.data, c.kind, bodyAt)
 	case arrow.BOOL:
 		w.bitmap = c.bits(w.bitmap[:0])
-		w.buffer(w.bitmap, 1, bodyAt)
-	case arrow.DICTIONARY:
-		w.buffer(c.data, 4, bodyAt)
+		w.buffer(w.bitmap, arrow.BOOL, bodyAt)
 	default:
-		w.buffer(c.data, 8, bodyAt)
+		w.buffer(c.data, c.kind, bodyAt)
 	}
 }
 
 // buffer compresses data even where that gains nothing, and gives the length
 // without padding: some readers fail on anything else.
-func (w *Writer) buffer(data []byte, width, bodyAt int) {
+func (w *Writer) buffer(data []byte, holds arrow.Type, bodyAt int) {
 	start := len(w.body)
-	w.body = w.compressor.append(w.body, data, width)
+	w.body = w.compressor.append(w.body, data, holds)
 	w.buffers = append(w.buffers, pair{start - bodyAt, len(w.body) - start})
 	w.body = pad(w.body, bodyAt)
 }
