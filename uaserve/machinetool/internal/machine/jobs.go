@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // keptJobs is how many finished jobs stay in the plan, so that a client sees
@@ -54,7 +55,8 @@ func (m *Machine) newJob(name, program, part, description string) *job {
 
 // label sets those of a job's texts that are given.
 func (j *job) label(program, part, description string) {
-	for f, s := range map[Fact]string{Program: program, PartName: cmp.Or(part, program), Description: description} {
+	file := program[strings.LastIndexAny(program, `/\`)+1:]
+	for f, s := range map[Fact]string{Program: program, PartName: cmp.Or(part, file), Description: description} {
 		if s != "" {
 			j.set(f, text(s))
 		}
