@@ -165,7 +165,7 @@ func (c *call) steer(ctx context.Context, name string, send sender, from ...stri
 		return unknownOrder, nil
 	case !slices.Contains(from, o.state):
 		return invalidState, nil
-	case c.all[slices.IndexFunc(c.all, order.open)].id != name:
+	case !o.first:
 		return 0, c.refuse(ua.StatusBadNotSupported)
 	}
 	if err := send(c.commands, ctx, c.Session, c.via); err != nil {
@@ -195,11 +195,19 @@ func (c *call) await(ctx context.Context, wanted func() bool) {
 func (c *call) stop(ctx context.Context) (returnStatus, error) {
 	name, _ := c.Args[0].(string)
 	return c.steer(ctx, name, func(commands Commands, ctx context.Context, s *server.Session, via string) error {
-		c.mu.Lock()
-		c.stopped = find(c.all, name).job
-		c.mu.Unlock()
-		return commands.FinishJob(ctx, s, via)
+		c.noteStopped(find(c.all, name).job)
+		err := commands.FinishJob(ctx, s, via)
+		if err != nil {
+			c.noteStopped("")
+		}
+		return err
 	}, machine.Running, machine.Interrupted)
+}
+
+func (jl *jobList) noteStopped(job string) {
+	jl.mu.Lock()
+	defer jl.mu.Unlock()
+	jl.stopped = job
 }
 
 func (c *call) store(ctx context.Context) (returnStatus, error) {

@@ -12,6 +12,7 @@ import (
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/uaserve/internal/companion/companiontest"
 	"swarf/uaserve/machinetool/internal/machinetest"
 	"swarf/uaserve/server"
 )
@@ -156,7 +157,9 @@ func jobOrder(name string, parameters ...server.Fields) server.Fields {
 	return server.Fields{"JobOrderID": name, "WorkMasterID": []server.Fields{{"ID": name + ".nc"}}, "JobOrderParameters": parameters}
 }
 
-func operator() opcua.Option { return opcua.AuthUsername("olga", "secret") }
+func operator() opcua.Option {
+	return opcua.AuthUsername(companiontest.Operator, companiontest.Operator)
+}
 
 func TestOrderFromStoreToStop(t *testing.T) {
 	s := newShop(t, newModel(t))
@@ -208,6 +211,11 @@ func TestNothingIsSentForARefusedCall(t *testing.T) {
 	s.mu.Unlock()
 	s.call(c, "Start", "a", "BadNotConnected", "refused…BadNotConnected")
 	s.reads(jobManagement, "JobOrderControl > JobOrderList = BadNotConnected")
+}
+
+func TestNoStartBehindAJobWithoutAName(t *testing.T) {
+	s := newShop(t, newModel(t), "", "b")
+	s.call(connect(t, s.model, operator()), "Start", "b", "BadNotSupported", "refused")
 }
 
 func TestViewerMayNotCommand(t *testing.T) {

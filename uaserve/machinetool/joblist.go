@@ -25,6 +25,7 @@ type order struct {
 	job                      string // the name of its element, which no later order has
 	id, description, program string
 	state                    string // empty while it is unknown
+	first                    bool   // the machine's commands act on it
 	began, finished          machine.Value
 }
 
@@ -85,9 +86,10 @@ func (jl *jobList) follow(m *machine.Machine) {
 	before, wasKnown, stopped := jl.orders, jl.known, jl.stopped
 	jl.mu.Unlock()
 	var now []order
+	first := m.FirstJob()
 	for _, j := range m.Jobs() {
 		o := order{
-			job: j.Name, id: j.Get(machine.Identifier).Text, description: j.Get(machine.Description).Text, program: j.Get(machine.Program).Text,
+			job: j.Name, first: j == first, id: j.Get(machine.Identifier).Text, description: j.Get(machine.Description).Text, program: j.Get(machine.Program).Text,
 			state: j.Get(machine.State).Text, began: j.Get(machine.Began), finished: j.Get(machine.Finished),
 		}
 		if o.state == machine.Initializing {

@@ -1,20 +1,17 @@
 package machinetool
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
-	"net"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/id"
-	"golang.org/x/crypto/bcrypt"
 
 	"swarf/bench/sim/mill"
 	"swarf/ingest"
+	"swarf/uaserve/internal/companion/companiontest"
 	"swarf/uaserve/machinetool/internal/machinetest"
 	"swarf/uaserve/server"
 )
@@ -29,10 +26,7 @@ func (f failOnError) Write(line []byte) (int, error) {
 
 func newModel(t testing.TB) *Model {
 	t.Helper()
-	hash, _ := bcrypt.GenerateFromPassword([]byte("secret"), bcrypt.MinCost)
-	s, err := server.New(server.Config{AllowNone: true, Anonymous: true, Users: []server.User{
-		{Name: "olga", Role: server.Operator, PasswordHash: string(hash)},
-	}})
+	s, err := server.New(companiontest.Config(t))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,26 +40,7 @@ func newModel(t testing.TB) *Model {
 // connect serves a model on loopback, and returns a client of it.
 func connect(t *testing.T, m *Model, options ...opcua.Option) *opcua.Client {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	ctx, stop := context.WithCancel(context.Background())
-	done := make(chan error)
-	go func() { done <- m.server.Serve(ctx, listener) }()
-	client, err := opcua.NewClient("opc.tcp://"+listener.Addr().String(), append(options, opcua.AutoReconnect(false), opcua.RequestTimeout(time.Minute))...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		client.Close(ctx)
-		stop()
-		<-done
-	})
-	if err := client.Connect(ctx); err != nil {
-		t.Fatal(err)
-	}
-	return client
+	return companiontest.Connect(t, companiontest.Serve(t, m.server), options...)
 }
 
 // rig is a view, and the source that a test speaks for.

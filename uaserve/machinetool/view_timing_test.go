@@ -68,3 +68,15 @@ func BenchmarkObservation(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkJob measures one run of a program, which adds a job and removes one.
+func BenchmarkJob(b *testing.B) {
+	r := busyMill(b, newModel(b), Source{Name: "cell"})
+	b.ReportAllocs()
+	for b.Loop() {
+		r.Say("exec=PROGRAM_COMPLETED")
+		r.Say("exec=READY")
+		r.Say("exec=ACTIVE")
+	}
+	r.reads("Mill > Production > ActiveProgram", fmt.Sprint("JobIdentifier = A#", b.N+2))
+}

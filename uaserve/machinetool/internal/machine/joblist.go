@@ -72,6 +72,21 @@ func (m *Machine) nextJob(name string) *job {
 	return m.newJob(name, m.main.Get(Program).Text, "", "")
 }
 
+// FirstJob returns the job that a command to the machine would act on, or nil
+// where that is not certain.
+func (m *Machine) FirstJob() *Element {
+	p := &m.production
+	if p.current != nil {
+		return p.current.Element
+	}
+	i := slices.IndexFunc(p.jobs, func(j *job) bool { return j.state == Initializing })
+	slots := m.Root.All(Slot)
+	if i < 0 || len(slots) == 0 || inProgress(p.state) || !slots[0].Get(Name).same(p.jobs[i].Get(Name)) {
+		return nil
+	}
+	return p.jobs[i].Element
+}
+
 // followList brings the jobs in line with the machine's list. Names may repeat,
 // and jobs leave the list at its front.
 func (m *Machine) followList() {

@@ -75,6 +75,13 @@ func TestNameThatComesWithTheStartNamesTheJob(t *testing.T) {
 	r.hears("-job Job1", "+job Job2", "B#2 running", "program running")
 }
 
+func TestUnloadedProgramIsNoJob(t *testing.T) {
+	r := readyMill(t, nil)
+	r.Say("program=")
+	r.hears("-job Job1")
+	r.shows("active_job_id=no data")
+}
+
 func TestSnapshotTellsOfNoTransition(t *testing.T) {
 	r := readyMill(t, nil)
 	r.Find("exec=ACTIVE", "msg=7 Old news")
@@ -183,6 +190,9 @@ func TestJobsThatWereNotSeenWhole(t *testing.T) {
 func TestProgramStartedByHandIsNoListedJob(t *testing.T) {
 	r := readyIsel(t, "a")
 	r.Say("CurrentState=Running")
+	if r.source.machines[0].FirstJob() != nil {
+		t.Error("a start would be sent while the operator's program runs")
+	}
 	r.Say("CurrentState=Ended")
 	r.hears("program running", "program ended")
 	r.shows("job.Job1.state=initializing", "job.Job1.parts_completed=0", "parts_produced=1")

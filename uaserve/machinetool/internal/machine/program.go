@@ -125,8 +125,12 @@ func (m *Machine) deriveProgram() {
 		}
 	}
 	p.execution = execution.Text
-	if p.state == Initializing && p.program != "" && !m.HasJobList() {
+	switch {
+	case p.state != Initializing || m.HasJobList():
+	case p.program != "":
 		m.loadJob()
+	case p.current != nil:
+		m.dropJob(p.current) // its program was unloaded
 	}
 }
 

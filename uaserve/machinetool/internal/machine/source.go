@@ -37,6 +37,9 @@ func NewSource(bindings map[string]Bindings, observer func(*Machine) Observer) *
 func (s *Source) Apply(b *pipeline.Batch) error {
 	for _, m := range s.machines {
 		m.tick(b.Now)
+		if b.Connected && !b.Snapshot && b.Catalog == nil {
+			m.connect(true, b.Now)
+		}
 	}
 	var err error
 	if b.Catalog != nil {
@@ -46,7 +49,7 @@ func (s *Source) Apply(b *pipeline.Batch) error {
 	for i := range b.Assets {
 		s.asset(&b.Assets[i], b.Now)
 	}
-	// Coming last, a regained link shows the new values and not those before its loss.
+	// A link that is regained with current values shows those, and not the ones before its loss.
 	for _, m := range s.machines {
 		m.settle()
 		m.connect(b.Connected, b.Now)
