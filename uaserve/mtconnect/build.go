@@ -29,6 +29,8 @@ type builder struct {
 	taken        map[server.NodeID]bool
 	elements     map[string]server.NodeID // components, compositions and items by their XML id
 	compositions map[string]string        // their types by id
+	units        map[string]any
+	leaves       [24]server.Node // for the item in hand
 	mentions     []mention
 	started      []*item // those that are new
 }
@@ -41,7 +43,10 @@ type mention struct {
 }
 
 func (b *builder) build() error {
+	b.building <- struct{}{}
+	defer func() { <-b.building }()
 	b.taken, b.elements, b.compositions = map[server.NodeID]bool{}, map[string]server.NodeID{}, map[string]string{}
+	b.units = map[string]any{}
 	d := b.device.declared
 	b.noteCompositions(&d.Component)
 	node := b.instance(server.Node{
@@ -50,8 +55,8 @@ func (b *builder) build() error {
 		Parent: server.Std(id.ObjectsFolder), Reference: server.Std(id.Organizes),
 	})
 	node.Stem = node.ID.Text() + "/"
-	node.Set("Name", d.Name)
-	node.Set("Uuid", d.UUID)
+	node.Put("Name", d.Name)
+	node.Put("Uuid", d.UUID)
 	b.text(node, "Iso841Class", d.ISO841Class)
 	b.edit.Add(server.Node{
 		ID: node.ChildID("NodeVersion"), Class: ua.NodeClassVariable, Name: server.Name{Text: "NodeVersion"},
@@ -125,7 +130,7 @@ func (b *builder) addComponent(node *companion.Instance, c *ingest.Component, no
 	node.Notifier, b.elements[c.ID] = true, node.ID
 	b.edit.Link(notifier, server.Std(id.HasNotifier), node.ID)
 	b.mention(node.ID, "mtc:HasMTReference", c.References...)
-	node.Set("XmlId", c.ID)
+	node.Put("XmlId", c.ID)
 	b.text(node, "Name", c.Name)
 	b.text(node, "NativeName", c.NativeName)
 	b.text(node, "Uuid", c.UUID)
@@ -164,8 +169,8 @@ func (b *builder) describe(node *companion.Instance, d ingest.Description) {
 func (b *builder) addComposition(folder *companion.Instance, c *ingest.Composition, name string) {
 	node := b.element(folder, c.ID, name, b.types.ID("mtc:MTCompositionType"))
 	b.elements[c.ID] = node.ID
-	node.Set("XmlId", c.ID)
-	node.Set("MTTypeName", c.Type)
+	node.Put("XmlId", c.ID)
+	node.Put("MTTypeName", c.Type)
 	b.text(node, "Name", c.Name)
 	b.text(node, "Uuid", c.UUID)
 	b.describe(node, c.Description)
@@ -174,7 +179,7 @@ func (b *builder) addComposition(folder *companion.Instance, c *ingest.Compositi
 
 func (b *builder) addSensor(node *companion.Instance, s *ingest.Sensor) {
 	node.Type = b.types.ID("mtc:MTSensorConfigurationType")
-	node.Set("FirwareVersion", s.FirmwareVersion) // so the NodeSet spells it
+	node.Put("FirwareVersion", s.FirmwareVersion) // so the NodeSet spells it
 	b.calibration(node, s.Calibration)
 	siblings := make([]candidate, len(s.Channels))
 	for i, c := range s.Channels {

@@ -21,6 +21,7 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 	node := b.instance(server.Node{
 		ID: it.id, Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: component,
 	})
+	node.Leaves = b.leaves[:0]
 	if it.kind != conditionKind {
 		node.Variable = &it.value
 	}
@@ -39,7 +40,7 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 	case sampleKind:
 		b.addScale(node, declared)
 	case pointKind:
-		node.Set("EngineeringUnits", companion.Unit(cmp.Or(declared.Units, "MILLIMETER_3D")))
+		node.Put("EngineeringUnits", b.unit(cmp.Or(declared.Units, "MILLIMETER_3D")))
 		b.addAxes(it, declared)
 	case numberKind:
 		node.DataType = server.Std(id.Double)
@@ -91,8 +92,8 @@ func (b *builder) start() {
 }
 
 func (b *builder) addMetadata(node *companion.Instance, it *ingest.Item) {
-	node.Set("XmlId", it.ID)
-	node.Set("MTTypeName", it.Type)
+	node.Put("XmlId", it.ID)
+	node.Put("MTTypeName", it.Type)
 	b.word(node, "Category", "mtc:MTCategoryType", string(it.Category))
 	b.text(node, "Name", it.Name)
 	b.text(node, "MTSubTypeName", it.SubType)
@@ -127,7 +128,7 @@ func (b *builder) addConstraints(item *companion.Instance, c ingest.Constraints)
 	}
 	node := item.Child("Constraints")
 	if len(c.Values) > 0 {
-		node.Set("Values", c.Values)
+		node.Put("Values", c.Values)
 	}
 	b.limit(node, "Minimum", c.Minimum)
 	b.limit(node, "Maximum", c.Maximum)
@@ -150,12 +151,22 @@ func (b *builder) addResetState(node *companion.Instance, it *item, declared *in
 // limits, a range.
 func (b *builder) addScale(node *companion.Instance, it *ingest.Item) {
 	node.DataType = server.Std(id.Double)
-	node.Set("EngineeringUnits", companion.Unit(it.Units))
+	node.Put("EngineeringUnits", b.unit(it.Units))
 	low, lowErr := strconv.ParseFloat(it.Constraints.Minimum, 64)
 	high, highErr := strconv.ParseFloat(it.Constraints.Maximum, 64)
 	if lowErr == nil && highErr == nil {
-		node.Set("EURange", &ua.Range{Low: low, High: high})
+		node.Put("EURange", &ua.Range{Low: low, High: high})
 	}
+}
+
+// unit encodes each of a device's units once, as gopcua's encoder is slow.
+func (b *builder) unit(name string) any {
+	if b.units[name] == nil {
+		body, err := ua.Encode(companion.Unit(name))
+		b.err = cmp.Or(b.err, err)
+		b.units[name] = server.Struct{Encoding: server.Std(id.EUInformation_Encoding_DefaultBinary), Body: body}
+	}
+	return b.units[name]
 }
 
 // addAxes adds X, Y and Z, which are items of their own in swarf's tables.
@@ -170,7 +181,7 @@ func (b *builder) addAxes(whole *item, declared *ingest.Item) {
 			ID: it.id, Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: whole.id,
 			DataType: server.Std(id.Double), Variable: &it.value,
 		})
-		node.Set("EngineeringUnits", companion.Unit(axis.Units))
+		node.Put("EngineeringUnits", b.unit(axis.Units))
 		b.addWindows(it)
 		node.AddTo(&b.edit)
 	}

@@ -22,8 +22,8 @@ func (b *builder) text(node *companion.Instance, name, value string) {
 func (b *builder) number(node *companion.Instance, name string, value float64) {
 	switch {
 	case value == 0:
-	case node.Declares(name) && node.Child(name).DataType == server.Std(id.Float):
-		node.Set(name, float32(value))
+	case node.DataTypeOf(name) == server.Std(id.Float):
+		node.Put(name, float32(value))
 	default:
 		b.constant(node, name, id.Double, value)
 	}
@@ -31,7 +31,7 @@ func (b *builder) number(node *companion.Instance, name string, value float64) {
 
 func (b *builder) constant(node *companion.Instance, name string, dataType uint32, value any) {
 	if node.Declares(name) {
-		node.Set(name, value)
+		node.Put(name, value)
 	} else {
 		b.property(node, b.plant.Name(name), server.Node{DataType: server.Std(dataType), Value: value})
 	}
@@ -47,7 +47,7 @@ func (b *builder) property(node *companion.Instance, name server.Name, n server.
 // type has no such property, it adds the text as NAMEText.
 func (b *builder) parsed(node *companion.Instance, name, text string, value any, ok bool) {
 	if ok && node.Declares(name) {
-		node.Set(name, value)
+		node.Put(name, value)
 	} else {
 		b.text(node, name+"Text", text)
 	}
@@ -68,7 +68,7 @@ func (b *builder) limit(node *companion.Instance, name, text string) {
 func (b *builder) date(node *companion.Instance, name, text string) {
 	for _, layout := range []string{time.DateOnly, time.DateOnly + "Z07:00", time.RFC3339} {
 		if date, err := time.Parse(layout, text); err == nil {
-			node.Set(name, date)
+			node.Put(name, date)
 			return
 		}
 	}

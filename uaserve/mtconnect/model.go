@@ -7,6 +7,7 @@ package mtconnect
 import (
 	"cmp"
 	"log/slog"
+	"runtime"
 	"sync"
 
 	"github.com/gopcua/opcua/id"
@@ -46,6 +47,10 @@ type model struct {
 
 	vocabularies map[server.NodeID]*vocabulary // by class type; never changes
 
+	// building admits a builder for each processor. More would finish no sooner,
+	// and when a plant connects all their edits would be in memory at once.
+	building chan struct{}
+
 	mu      sync.Mutex     // guards devices, and the adding of types
 	devices map[string]int // how many sources serve a device of each name
 }
@@ -64,6 +69,7 @@ func New(s *server.Server, config Config) (*Model, error) {
 		messageEncoding:  p.Types.Encoding("mtc:MessageDataType"),
 		messageEventType: p.Types.ID("mtc:MTMessageEventType"),
 		vocabularies:     map[server.NodeID]*vocabulary{},
+		building:         make(chan struct{}, runtime.GOMAXPROCS(0)),
 		devices:          map[string]int{},
 	}
 	for _, r := range s.References(m.types.ID("mtc:MTControlledVocabEventClassType")) {

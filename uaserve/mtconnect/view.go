@@ -128,7 +128,7 @@ func (v *View) setDevice(old *device, declared *ingest.Device, windows [][]strin
 	for i, names := range windows {
 		d.windows[i] = slices.Clone(names)
 	}
-	b := builder{View: v, device: d, first: first}
+	b := &builder{View: v, device: d, first: first}
 	if old != nil {
 		d.label, b.before = old.label, old.items
 		b.edit.Remove(old.id)

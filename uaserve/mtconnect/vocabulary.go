@@ -33,7 +33,7 @@ type vocabulary struct {
 func (m *model) vocabularyOf(class server.NodeID) *vocabulary {
 	property, _ := m.server.Node(m.server.Child(class, "EnumStrings"))
 	enumeration, _ := m.server.Node(property.Parent)
-	return &vocabulary{slices.Clip(m.types.Enumeration(enumeration.ID)), laterWords[enumeration.Name.Text]}
+	return &vocabulary{m.types.Enumeration(enumeration.ID), laterWords[enumeration.Name.Text]}
 }
 
 // wording is the state of a controlled-vocabulary item.

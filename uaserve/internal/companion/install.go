@@ -27,7 +27,7 @@ func (t *Types) install(prefix string, tab *table) error {
 	for _, r := range tab.rows {
 		if r.parent == nil {
 			t.ids[prefix+":"+r.name] = in.own(r.id)
-			t.values[in.own(r.id)] = r.values
+			t.words[in.own(r.id)] = namesByValue(r.values)
 		}
 	}
 	var edit server.Edit

@@ -63,6 +63,27 @@ func (in *Instance) Set(path string, value any) *Instance {
 	return child
 }
 
+// Put is Set for a plain variable directly below the instance, given once. Where
+// that can be packed it makes no Instance, and so no garbage.
+func (in *Instance) Put(name string, value any) {
+	if !in.Packed || in.Stem != "" {
+		in.Set(name, value)
+		return
+	}
+	leaf := in.mustFind(name).node
+	leaf.Value = value
+	in.Leaves = append(in.Leaves, leaf)
+}
+
+// DataTypeOf returns the declared data type of a child, which is null if there
+// can be no such variable.
+func (in *Instance) DataTypeOf(name string) server.NodeID {
+	if d := in.find(name); d != nil {
+		return d.node.DataType
+	}
+	return server.NodeID{}
+}
+
 // Live returns the live value of a child, or of the instance itself if the path
 // is empty. It reads as BadWaitingForInitialData until it is set.
 func (in *Instance) Live(path string) *server.Variable {
@@ -111,13 +132,22 @@ func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
 
 func (in *Instance) complete() {
 	for _, d := range in.declarations() {
-		if d.mandatory {
+		if d.mandatory && !in.hasLeaf(d.node.Name) {
 			in.child(d)
 		}
 	}
 	if in.Class == ua.NodeClassVariable && in.Value == nil {
 		in.Live("")
 	}
+}
+
+func (in *Instance) hasLeaf(name server.Name) bool {
+	for i := range in.Leaves {
+		if in.Leaves[i].Name == name {
+			return true
+		}
+	}
+	return false
 }
 
 func (in *Instance) packs(child *Instance) bool {

@@ -3,6 +3,7 @@ package companion
 import (
 	"embed"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 
@@ -29,9 +30,9 @@ const (
 // panics.
 type Types struct {
 	server     *server.Server
-	namespaces map[string]uint16        // by prefix
-	ids        map[string]server.NodeID // by prefix:name
-	values     map[server.NodeID][]enumValue
+	namespaces map[string]uint16          // by prefix
+	ids        map[string]server.NodeID   // by prefix:name
+	words      map[server.NodeID][]string // of enumerations
 
 	mu       sync.RWMutex // guards declared
 	declared map[usage][]*declaration
@@ -44,7 +45,7 @@ func Load(s *server.Server, prefixes ...string) (*Types, error) {
 		server:     s,
 		namespaces: map[string]uint16{"ua": 0},
 		ids:        map[string]server.NodeID{},
-		values:     map[server.NodeID][]enumValue{},
+		words:      map[server.NodeID][]string{},
 		declared:   map[usage][]*declaration{},
 	}
 	for _, root := range []uint32{id.BaseObjectType, id.BaseVariableType, id.BaseDataType, id.References} {
@@ -129,10 +130,8 @@ func (t *Types) ID(path string) server.NodeID {
 }
 
 // Enumeration returns the names of a table's enumeration, each at the index of
-// its value. A gap is empty.
-func (t *Types) Enumeration(dataType server.NodeID) []string {
-	return namesByValue(t.values[dataType])
-}
+// its value. A gap is empty. The caller must not change them.
+func (t *Types) Enumeration(dataType server.NodeID) []string { return slices.Clip(t.words[dataType]) }
 
 func namesByValue(values []enumValue) (names []string) {
 	for _, v := range values {
