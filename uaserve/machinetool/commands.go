@@ -255,7 +255,6 @@ func (t *machineTool) linkFiles() {
 	}
 	if _, ok := t.model.server.Node(t.source.Commands.FileSystem()); ok {
 		t.edit.Link(t.id, server.Std(id.HasComponent), t.source.Commands.FileSystem())
-		t.edited = true
-		t.flush()
+		t.apply()
 	}
 }

@@ -25,8 +25,7 @@ const (
 // Moved emits the events of a transition. A job's part moves with it: after it
 // at the start, and before it at a halt or the end.
 func (t *machineTool) Moved(e *machine.Element, from, to string, time int64) {
-	t.flush()
-	if !t.model.server.EventsWanted() {
+	if !t.beforeEvent() {
 		return
 	}
 	emit := func(kind string, stateMachine server.NodeID, name string, fields server.Fields) {
@@ -164,6 +163,7 @@ func (m *Model) interruptionClass(reason machine.Reason) server.NodeID {
 
 // Interrupted reports a reason for which a job stands still, or its end.
 func (t *machineTool) Interrupted(i *machine.Interruption) {
+	t.beforeEvent()
 	c := t.interruptions[i]
 	if c == nil {
 		job := t.idOf(machine.Job, i.Job.Name)

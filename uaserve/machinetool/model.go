@@ -10,17 +10,20 @@ import (
 	"log/slog"
 	"sync"
 
+	"github.com/gopcua/opcua/id"
+
 	"swarf/uaserve/internal/companion"
 	"swarf/uaserve/server"
 )
 
 // Model is the Machine Tools model of one server. It is safe for concurrent use.
 type Model struct {
-	server *server.Server
-	types  *companion.Types
-	plant  uint16
-	logger *slog.Logger
-	states sync.Map // stateKey to *state
+	server  *server.Server
+	types   *companion.Types
+	plant   uint16
+	logger  *slog.Logger
+	offered []string // the server's own profiles, such as its security policies
+	states  sync.Map // stateKey to *state
 
 	mu       sync.Mutex
 	names    map[string]bool // the browse names below Machines
@@ -34,8 +37,10 @@ func New(s *server.Server, logger *slog.Logger) (*Model, error) {
 	if err != nil {
 		return nil, fmt.Errorf("load the Machine Tools types: %w", err)
 	}
+	offered, _ := s.Value(server.Std(id.Server_ServerCapabilities_ServerProfileArray)).Value.([]string)
 	return &Model{
-		server: s, types: types, logger: logger,
+		offered: offered,
+		server:  s, types: types, logger: logger,
 		plant: types.Namespace(companion.Plant),
 		names: map[string]bool{},
 	}, nil

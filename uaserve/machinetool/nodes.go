@@ -2,6 +2,7 @@ package machinetool
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/gopcua/opcua/id"
@@ -16,54 +17,71 @@ type machineTool struct {
 	*View
 	machine *machine.Machine
 
-	id    server.NodeID
-	name  string                         // its browse name
-	lists map[string]*companion.Instance // the root's lists, by path, for members that come later
+	id      server.NodeID
+	name    string                         // its browse name
+	unbuilt []*machine.Element             // children of the root that have no nodes yet
+	lists   map[string]*companion.Instance // the root's lists, by path, for members that come later
 
 	alerts        alerts
 	interruptions map[*machine.Interruption]*server.Condition
 
 	jobList *jobList // nil unless it has a job list
 
-	reshaped bool // since the profiles were last checked
-	counted  bool // among the model's machines
-	meets    [len(profiles)]bool
+	counted bool // among the model's machines
+	meets   [len(profiles)]bool
 }
 
 func (v *View) newTool(m *machine.Machine) machine.Observer {
 	return &machineTool{View: v, machine: m, interruptions: map[*machine.Interruption]*server.Condition{}}
 }
 
-// Added makes the nodes of an element.
+// Added makes the nodes of the root at once, and those of a child at the next
+// flush. In a backlog, most jobs are gone again by then.
 func (t *machineTool) Added(e *machine.Element) {
+	t.touch()
 	if e.Kind == machine.Root {
 		t.addRoot(e)
-	} else if l, ok := layouts[e.Kind]; ok {
-		t.addMember(t.lists[l.list], e)
+		t.flush()
+	} else if _, ok := layouts[e.Kind]; ok {
+		t.unbuilt = append(t.unbuilt, e)
 	}
-	t.edited, t.reshaped = true, true
-	t.flush()
 }
 
 // Removed takes the nodes of an element away.
 func (t *machineTool) Removed(e *machine.Element) {
-	if e.Kind == machine.Root {
-		t.remove(t.id)
-	} else if _, ok := layouts[e.Kind]; ok {
-		t.remove(t.idOf(e.Kind, e.Name))
+	t.touch()
+	_, hasNodes := layouts[e.Kind]
+	switch i := slices.Index(t.unbuilt, e); {
+	case i >= 0:
+		t.unbuilt = slices.Delete(t.unbuilt, i, i+1)
+	case e.Kind == machine.Root:
+		t.unbuilt = nil
+		t.edit.Remove(t.id)
+	case hasNodes:
+		t.edit.Remove(t.idOf(e.Kind, e.Name))
 	}
-	t.reshaped = true
 }
 
-// Settled shows what depends on the machine as a whole.
+// touch makes the next flush look at this machine.
+func (t *machineTool) touch() {
+	if !slices.Contains(t.touched, t) {
+		t.touched = append(t.touched, t)
+	}
+}
+
+// build adds the unbuilt elements to the edit.
+func (t *machineTool) build() {
+	for _, e := range t.unbuilt {
+		t.addMember(t.lists[layouts[e.Kind].list], e)
+	}
+	t.unbuilt = nil
+	t.checkProfiles()
+}
+
+// Settled shows the job list.
 func (t *machineTool) Settled() {
-	t.flush()
 	if t.jobList != nil {
 		t.jobList.follow(t.machine)
-	}
-	if t.reshaped {
-		t.reshaped = false
-		t.checkProfiles()
 	}
 }
 
@@ -76,7 +94,9 @@ func (t *machineTool) Left() {
 	if t.withJobs == t {
 		t.withJobs = nil
 	}
-	t.remove(t.id)
+	t.flush()
+	t.edit.Remove(t.id)
+	t.apply()
 	t.model.releaseName(t.name)
 	t.model.recount(-1, t.meets, [len(profiles)]bool{})
 }
@@ -110,6 +130,7 @@ func (t *machineTool) addRoot(e *machine.Element) {
 		ID: t.id, Name: server.Name{Namespace: t.model.plant, Text: t.name}, Type: types.ID(layouts[machine.Root].typeName),
 		Parent: types.ID("ma:Machines"), Reference: server.Std(id.Organizes), Notifier: true,
 	})
+	root.Packed = true
 	t.edit.Link(server.Std(id.Server), server.Std(id.HasNotifier), t.id)
 	t.addLists(root, e)
 	t.fill(root, e, nil)
@@ -163,7 +184,7 @@ func (t *machineTool) addLists(root *companion.Instance, e *machine.Element) {
 func (t *machineTool) addMember(list *companion.Instance, e *machine.Element) {
 	types, l := t.model.types, layouts[e.Kind]
 	in := list.Member(l.placeholder, server.Name{Namespace: t.model.plant, Text: t.browseName(e)})
-	in.ID = memberID(list.ID, e.Kind, e.Name)
+	in.ID, in.Packed = memberID(list.ID, e.Kind, e.Name), true
 	if l.typeName != "" {
 		in.Type = types.ID(l.typeName)
 	}

@@ -3,11 +3,9 @@ package machinetool
 import (
 	"slices"
 
-	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/uaserve/machinetool/internal/machine"
-	"swarf/uaserve/server"
 )
 
 const (
@@ -56,7 +54,7 @@ func (t traits) toolLife() bool { return t.kinds[machine.Tool] && !t.toolWithout
 
 func (t *machineTool) traits() traits {
 	m, commands := t.machine, t.source.Commands
-	offered, _ := t.model.server.Value(server.Std(id.Server_ServerCapabilities_ServerProfileArray)).Value.([]string)
+	offered := t.model.offered
 	found := traits{
 		basic256: slices.Contains(offered, ua.SecurityPolicyURIBasic256Sha256),
 		aes128:   slices.Contains(offered, ua.SecurityPolicyURIAes128Sha256RsaOaep),

@@ -30,10 +30,10 @@ type View struct {
 	withJobs *machineTool // the machine that Commands reaches
 	unfit    string       // the last complaint about the bindings
 
-	// edit holds removals until the next addition or event, so that a node
-	// which is replaced keeps its monitored items.
-	edit   server.Edit
-	edited bool
+	// edit holds removals until the next flush, so that a node which is replaced
+	// keeps its monitored items.
+	edit    server.Edit
+	touched []*machineTool
 }
 
 // View returns a view with no machines: they come with the first catalog.
@@ -77,21 +77,31 @@ func (v *View) Apply(b *pipeline.Batch) {
 func (v *View) Save() []byte { return v.machines.Save() }
 
 // Close removes the source's machines from the server.
-func (v *View) Close() {
-	v.machines.Close()
-	v.flush()
-}
+func (v *View) Close() { v.machines.Close() }
 
-func (v *View) remove(id server.NodeID) {
-	v.edit.Remove(id)
-	v.edited = true
-}
-
+// flush shows the elements that have come and gone.
 func (v *View) flush() {
-	if !v.edited {
+	if len(v.touched) == 0 {
 		return
 	}
-	v.edited = false
+	for _, t := range v.touched {
+		t.build()
+	}
+	v.touched = v.touched[:0]
+	v.apply()
+}
+
+// beforeEvent reports whether anyone listens to events, and if so makes sure
+// that the nodes they speak of exist.
+func (v *View) beforeEvent() bool {
+	wanted := v.model.server.EventsWanted()
+	if wanted {
+		v.flush()
+	}
+	return wanted
+}
+
+func (v *View) apply() {
 	if err := v.model.server.Apply(&v.edit); err != nil {
 		v.logger.Error("cannot serve a part of a machine", "error", err)
 	}

@@ -45,6 +45,13 @@ func TestValuesOfABusyMill(t *testing.T) {
 	}
 }
 
+func TestBacklogOfManyJobs(t *testing.T) {
+	r := busyMill(t, newModel(t), Source{Name: "cell"})
+	r.Say(slices.Repeat([]string{"exec=PROGRAM_COMPLETED", "exec=READY", "exec=ACTIVE"}, 20)...)
+	r.reads("Mill > Production > ProductionPlan", "Job2 = absent", "Job18 = absent", "Job19 > NumberInList = 0",
+		"Job21 > State > CurrentState = Ended", "Job22 > State > LastTransition = InitializingToRunning")
+}
+
 func TestBoundValues(t *testing.T) {
 	r := busyMill(t, newModel(t), Source{Name: "cell", Config: everyBinding()})
 	r.Say("door_state=OPEN")
@@ -86,9 +93,7 @@ func TestNamesakesOfTwoSources(t *testing.T) {
 
 func TestProfilesAreThoseThatEveryMachineMeets(t *testing.T) {
 	m := newModel(t)
-	for _, uri := range []string{ua.SecurityPolicyURIBasic256Sha256, ua.SecurityPolicyURIAes128Sha256RsaOaep} {
-		m.server.SetProfile(uri, true) // as a server with a certificate does; it has no X509 user
-	}
+	m.offered = []string{ua.SecurityPolicyURIBasic256Sha256, ua.SecurityPolicyURIAes128Sha256RsaOaep} // but no X509 login
 	check := func(want string) {
 		t.Helper()
 		if got := strings.Join(slices.Sorted(maps.Keys(claimed(m))), " "); got != want {

@@ -18,9 +18,11 @@ func (e *Engine) addMachineView(s *source) (err error) {
 			return err
 		}
 	}
-	view, err := e.machines.model.View(machinetool.Source{
-		Name: s.config.Name, Config: s.config.Machines, Saved: s.stream.Saved(machineView),
-	})
+	settings := machinetool.Source{Name: s.config.Name, Config: s.config.Machines, Saved: s.stream.Saved(machineView)}
+	if commands := e.isel.commandsOf(s); commands != nil {
+		settings.Commands = commands
+	}
+	view, err := e.machines.model.View(settings)
 	if err != nil {
 		return fmt.Errorf("source %s: %w", s.config.Name, err)
 	}

@@ -108,7 +108,6 @@ func (m *Machine) removeTools(id string) {
 		if tool.asset && (id == "" || id == tool.Name) {
 			m.remove(tool)
 			m.shelve(tool)
-			m.observer.Settled()
 		}
 	}
 }
