@@ -1,6 +1,7 @@
 package mtconnect
 
 import (
+	"encoding/binary"
 	"math"
 	"slices"
 	"strconv"
@@ -120,14 +121,23 @@ func (it *item) setScalar(text []byte, number float64, status ua.StatusCode, tim
 	case it.kind == wordKind:
 		it.setWord(text, status, time)
 	case it.kind == textKind:
-		it.value.Store(server.Value{Value: string(text), Status: status, Time: time})
+		it.value.Store(server.Value{Value: encodeText(text), Status: status, Time: time})
 	case ingest.IsNull(number):
 		it.value.SetStatus(ua.StatusBadDecodingError, time)
 	case it.kind == countKind && number == math.Trunc(number) && math.Abs(number) <= math.MaxInt32:
 		it.value.Store(server.Value{Value: int32(number), Status: status, Time: time})
+	case status == ua.StatusOK:
+		it.value.SetFloat(number, time)
 	default:
 		it.value.Store(server.Value{Value: number, Status: status, Time: time})
 	}
+}
+
+// encodeText makes a String value with one copy, where a Go string would take three.
+func encodeText(text []byte) wire.Variant {
+	head := [5]byte{byte(ua.TypeIDString)}
+	binary.LittleEndian.PutUint32(head[1:], uint32(len(text)))
+	return wire.Variant(string(head[:]) + string(text))
 }
 
 func (v *View) applyMessage(it *item, row *pipeline.Event, current bool) {

@@ -66,7 +66,7 @@ func (it *item) setWord(word []byte, status ua.StatusCode, time int64) {
 		// EnumStrings goes first, so that a client can look up the new value.
 		w.names.Set(companion.Texts(w.words), time)
 	}
-	w.text.Store(server.Value{Value: string(word), Status: status, Time: time})
+	w.text.Store(server.Value{Value: encodeText(word), Status: status, Time: time})
 	if index < 0 {
 		it.value.SetStatus(ua.StatusBadOutOfRange, time)
 		return

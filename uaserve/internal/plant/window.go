@@ -2,7 +2,6 @@ package plant
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -35,6 +34,14 @@ type window struct {
 
 	whole, start, end, closedBy, count, missing, exact, partial server.Variable
 	statistics                                                  [len(statistics)]server.Variable
+
+	// last holds values of the window before, ready for a Variable.
+	last struct {
+		buffer                         []byte
+		at, count                      int64
+		closedBy                       string
+		end, closedByValue, countValue any
+	}
 }
 
 func (ws *Windows) find(name string) *window {
@@ -102,36 +109,66 @@ func (p *Plant) SetWindow(item server.NodeID, ws *Windows, row *pipeline.Window)
 }
 
 // set stamps every variable with the window's end, so that a client can tell
-// which values belong together.
+// which values belong together. Windows close many times a second, so it reuses
+// what it can of the last one: most often it allocates three times.
 func (w *window) set(row *pipeline.Window, encoding server.NodeID) {
-	at := row.End
-	start, end := time.Unix(0, row.Start), time.Unix(0, row.End)
-	w.start.Set(start, at)
-	w.end.Set(end, at)
-	w.closedBy.Set(row.ClosedBy, at)
-	w.count.Set(row.Count, at)
-	w.missing.Set(row.Missing, at)
-	w.exact.Set(row.Exact, at)
-	w.partial.Set(row.Partial, at)
+	last, at := &w.last, row.End
+	out := wire.Writer{B: last.buffer[:0]}
+	out.Byte(byte(ua.TypeIDDateTime))
+	out.Time(time.Unix(0, row.End))
+	split := len(out.B)
+	out.Byte(byte(ua.TypeIDExtensionObject))
+	out.NodeID(encoding)
+	out.Byte(ua.ExtensionObjectBinary)
+	length := out.Reserve()
+	encodeWindow(&out, row)
+	out.EndStruct(length)
+	encoded := wire.Variant(out.B)
 
-	body := wire.Writer{B: make([]byte, 0, 160)}
-	body.Time(start)
-	body.Time(end)
-	body.String(row.ClosedBy)
-	body.Uint64(uint64(row.Count))
-	body.Uint64(uint64(row.Missing))
-	for i, value := range [len(statistics)]float64{
-		row.First, row.Last, row.Min, row.Max, row.Range, row.Sum, row.Mean, row.RMS,
-		row.Stddev, row.Kurtosis, row.TimeMean, row.Median, row.Mode,
-	} {
-		body.Uint64(math.Float64bits(value)) // a null is a NaN
+	start := last.end
+	if start == nil || row.Start != last.at {
+		start = time.Unix(0, row.Start)
+	}
+	if last.end == nil || row.ClosedBy != last.closedBy || row.Count != last.count {
+		closedBy, _ := wire.Encode(row.ClosedBy) // a string always can be
+		last.closedByValue, last.countValue = closedBy, row.Count
+	}
+	last.buffer, last.at, last.end, last.closedBy, last.count = out.B, at, encoded[:split], row.ClosedBy, row.Count
+
+	w.start.Set(start, at)
+	w.end.Set(last.end, at)
+	w.closedBy.Set(last.closedByValue, at)
+	w.count.Set(last.countValue, at)
+	w.missing.Set(row.Missing, at)
+	for i, value := range statisticsOf(row) {
 		if ingest.IsNull(value) {
 			w.statistics[i].SetStatus(ua.StatusBadNoData, at)
 		} else {
 			w.statistics[i].SetFloat(value, at)
 		}
 	}
-	body.Bool(row.Exact)
-	body.Bool(row.Partial)
-	w.whole.Set(server.Struct{Encoding: encoding, Body: body.B}, at)
+	w.exact.Set(row.Exact, at)
+	w.partial.Set(row.Partial, at)
+	w.whole.Set(encoded[split:], at)
+}
+
+// encodeWindow writes the body of a WindowDataType, in which a null is a NaN.
+func encodeWindow(out *wire.Writer, row *pipeline.Window) {
+	out.Time(time.Unix(0, row.Start))
+	out.Time(time.Unix(0, row.End))
+	out.String(row.ClosedBy)
+	out.Uint64(uint64(row.Count))
+	out.Uint64(uint64(row.Missing))
+	for _, value := range statisticsOf(row) {
+		out.Double(value)
+	}
+	out.Bool(row.Exact)
+	out.Bool(row.Partial)
+}
+
+func statisticsOf(row *pipeline.Window) [len(statistics)]float64 {
+	return [...]float64{
+		row.First, row.Last, row.Min, row.Max, row.Range, row.Sum, row.Mean, row.RMS,
+		row.Stddev, row.Kurtosis, row.TimeMean, row.Median, row.Mode,
+	}
 }
