@@ -70,10 +70,12 @@ func (m *Machine) Lost() bool { return m.lostAt != 0 }
 
 // reshape takes over a new description. Elements that keep their shape stay, so
 // that a tool which comes or goes disturbs nothing else. The root's shape
-// includes whether it has software, since that list cannot be empty.
+// includes whether it has software, since that list cannot be empty, and alerts.
 func (m *Machine) reshape(d *ingest.Device, newer *Element) {
+	wasAlerting := m.alerting
 	m.device = d
-	if m.Root == nil || !m.Root.sameFacts(newer) || m.Root.hasAny(Software) != newer.hasAny(Software) {
+	m.followAlerts(itemsOf(&d.Component))
+	if m.Root == nil || !m.Root.sameFacts(newer) || m.Root.hasAny(Software) != newer.hasAny(Software) || m.alerting != wasAlerting {
 		m.replaceRoot(newer)
 	} else {
 		m.Root.adopt(newer)
@@ -87,7 +89,6 @@ func (m *Machine) reshape(d *ingest.Device, newer *Element) {
 		}
 	}
 	m.channels, m.combined, m.main = m.Root.All(Channel), m.Root.Child(Combined, "Combined"), mainChannel(m.Root)
-	m.followAlerts(itemsOf(&d.Component))
 	m.pending, m.snapshot, m.production.listChanged = true, true, true
 }
 
