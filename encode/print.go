@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow"
+	"github.com/apache/arrow/go/v17/arrow/array"
+	"github.com/apache/arrow/go/v17/arrow/memory"
 )
 
 // Printer writes one table's messages as text.
@@ -50,8 +52,8 @@ func (p *Printer) Write(message []byte) error {
 	err := decode(p.table, message, func(r arrow.Record) error {
 		columns := make([]arrow.Array, len(p.columns))
 		for i, name := range p.columns {
-			if columns[i] = named(r, name); columns[i] == nil {
-				return fmt.Errorf("it has no column %s", name)
+			if columns[i] = named(r, name); columns[i] == nil { // the message is older than the column
+				columns[i] = array.MakeArrayOfNull(memory.DefaultAllocator, arrow.BinaryTypes.String, int(r.NumRows()))
 			}
 		}
 		key := keys(r)

@@ -1,0 +1,99 @@
+//go:build interop
+
+// Package manual runs the snippets of docs/consuming.md against Apache Kafka.
+package manual
+
+import (
+	"fmt"
+	"math"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"swarf/bench/fixture"
+	"swarf/bench/interop/internal/cluster"
+	"swarf/bench/sim"
+	"swarf/bench/sim/agent"
+	"swarf/bench/sim/mill"
+)
+
+// checks follow the snippets, and know what fill has sent.
+const checks = `
+assert rows.count() == samples.num_rows
+assert rows.where("item = 'vib_1' and value is not null").count() == 20_000
+assert duckdb.sql("SELECT count(value) FROM samples WHERE item = 'vib_1'").fetchone() == (20_000,)
+assert named.height == windows.height > 0 and set(named.filter(item="Sload")["units"]) == {"PERCENT"}
+assert abs(hertz[amplitude.argmax()] - 1250) < 2 and os.path.getsize("spectrum.png") > 0
+assert parts["time_mean"].to_list() == [40.0], parts
+assert [gap["cause"] for gap in gaps] == ["source_restart"]
+`
+
+func TestTheSnippetsRun(t *testing.T) {
+	brokers := cluster.Start(t, cluster.Options{}).Addrs()[0]
+	fill(t, brokers)
+
+	page, err := os.ReadFile(fixture.Path(t, "docs/consuming.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var script strings.Builder
+	for _, snippet := range regexp.MustCompile("(?s)```python\n(.*?)```").FindAllSubmatch(page, -1) {
+		script.Write(snippet[1])
+	}
+	python := fixture.Python(t, "-c", script.String()+checks)
+	python.Dir = t.TempDir()
+	python.Env = append(os.Environ(), "KAFKA="+brokers, "MPLBACKEND=agg", "PYSPARK_PYTHON="+python.Path, "SPARK_LOCAL_IP=127.0.0.1",
+		"PYSPARK_SUBMIT_ARGS=--master local[2] --conf spark.ui.enabled=false --conf spark.sql.shuffle.partitions=2 pyspark-shell")
+	t.Log(fixture.Start(t, python).Output(t))
+}
+
+// fill streams a tone of 1250 Hz, two parts and a gap to Kafka.
+func fill(t *testing.T, brokers string) {
+	start := time.Date(2026, 1, 5, 10, 0, 0, 0, time.UTC)
+	a, err := agent.New(agent.Config{Devices: mill.New(mill.Config{}).Devices(), Start: start})
+	if err != nil {
+		t.Fatal(err)
+	}
+	server := httptest.NewServer(a)
+	t.Cleanup(server.Close)
+	config := filepath.Join(t.TempDir(), "swarf.yaml")
+	if err := os.WriteFile(config, []byte("windows: [{items: [Sload], reset: ACTION_COMPLETE}]"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	swarf := fixture.Start(t, fixture.Swarf(t, "run", "-c", config, "--mtconnect", "cell="+server.URL, "--kafka", brokers,
+		"--from", "oldest", "--state", t.TempDir(), "--opcua", "off", "--http", "off"))
+	await := func(table, text string) {
+		tail := fixture.Start(t, fixture.Swarf(t, "tail", table, "--kafka", brokers, "--format", "csv", "--from-start"))
+		tail.Await(t, text)
+		tail.Kill()
+	}
+
+	var tone strings.Builder
+	for i := range 10_000 {
+		fmt.Fprintf(&tone, "%.2f ", 10*math.Sin(2*math.Pi*float64(i)/8))
+	}
+	add := func(second int, item, value string) {
+		a.Add(sim.Observation{Item: item, Time: start.Add(time.Duration(second) * time.Second), Value: value})
+	}
+	for part := range 2 { // each in messages of its own
+		add(10*part, "exec", "ACTIVE")
+		add(10*part, "Sload", fmt.Sprint(20+10*part))
+		add(10*part+1, "vib_1", tone.String())
+		add(10*part+5, "Sload", fmt.Sprint(40+10*part))
+		add(10*part+10, "exec", "READY")
+		add(10*part+10, "program", fmt.Sprint("done-", part))
+		await("events", fmt.Sprint("done-", part))
+	}
+	add(21, "Sload", "0")
+	add(21, "program", "done-all")
+	await("events", "done-all")
+	a.Restart()
+	await("gaps", "source_restart")
+	swarf.Signal(t, syscall.SIGTERM)
+	swarf.Output(t)
+}

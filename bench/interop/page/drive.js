@@ -1,0 +1,60 @@
+// Uses the live page as a person would: node drive.js CHROMIUM URL MARKUP
+const assert = require("node:assert/strict");
+const { chromium } = require("playwright-core");
+
+const [executablePath, url, markup] = process.argv.slice(2);
+
+async function use(page) {
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(url) || faults.push(`outside asset ${request.url()}`));
+  page.setDefaultTimeout(60000);
+  const row = (table, text) => page.locator(`#${table} tr`, { hasText: text }).first();
+
+  await page.goto(url);
+  await row("sources", /^cell.*live/).waitFor();
+  await row("sources", /^crowd.*live40,000/).waitFor();
+  await row("sources", /^away.*down: .*refused/).waitFor();
+  await page.getByText("1 of 3 sources down").waitFor();
+  await row("conditions", markup).waitFor();
+
+  await page.locator("#found", { hasText: /^1–100 of 40,0\d\d$/ }).waitFor();
+  assert.equal(await page.locator("#items tr").count(), 100);
+  await page.click("#next");
+  await page.locator("#found", { hasText: /^101–200/ }).waitFor();
+  await page.fill("#search", "crowd PROBE39997");
+  await row("items", "21.5CELSIUS").waitFor();
+  await page.fill("#search", "crowd note");
+  await row("items", `note (${markup})${markup}`).click();
+  await page.getByText("no number to plot").waitFor();
+  assert.equal(await page.locator("img").count(), 0);
+  assert.equal(await page.title(), "swarf");
+
+  await page.fill("#search", "vib_1");
+  await row("items", "vib_1").click();
+  await row("windows", /^1s.*10,000/).waitFor();
+  const blue = await page.locator("#plot").evaluate((canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((red, i) => i % 4 === 0 && data[i + 2] > red + 100).length;
+  });
+  assert.ok(blue > 500, `the envelope covers ${blue} pixels`);
+
+  console.log("waiting for a gap");
+  await row("gaps", "source_restart").waitFor();
+  assert.deepEqual(faults, []);
+}
+
+async function main() {
+  const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+  try {
+    await use(await browser.newPage());
+  } finally {
+    await browser.close();
+  }
+}
+
+main().catch((error) => {
+  console.error(error);
+  process.exitCode = 1;
+});
