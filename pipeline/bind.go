@@ -38,6 +38,9 @@ func (p *Pipeline) bind(c *ingest.Catalog) {
 			p.restoreTrack(tr)
 		}
 		plans := p.config.plans(it)
+		if p.config.awaitsFlag(tr) {
+			plans = append(plans, plan{own: true})
+		}
 		dropped = append(dropped, p.replan(tr, plans)...)
 		p.batch.WindowNames[i] = windowNames(it, plans)
 		p.tracks[i], tr.device.tracks = tr, append(tr.device.tracks, tr)
@@ -101,7 +104,7 @@ func (p *Pipeline) replan(tr *track, plans []plan) []*window {
 	}
 	tr.windows = make([]*window, len(plans))
 	for slot, pl := range plans {
-		w := &window{held: ingest.Null(), heldAt: unknown, floor: unknown, last: unknown}
+		var w *window
 		i := slices.IndexFunc(old, func(w *window) bool {
 			return w.id() == pl.id() && (w.bySource || w.calendar == pl.calendar)
 		})
@@ -111,6 +114,8 @@ func (p *Pipeline) replan(tr *track, plans []plan) []*window {
 			if w.bySource {
 				pl.name = w.name
 			}
+		} else {
+			w = newWindow()
 		}
 		w.plan, w.track, w.slot = pl, tr, slot
 		if !w.timed() && !w.bySource {

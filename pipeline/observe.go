@@ -105,11 +105,24 @@ func (p *Pipeline) observeEvent(o *ingest.Observation, s *step) {
 	// An event takes part in windows from its first number on.
 	switch {
 	case !ingest.IsNull(e.Number):
-		s.track.numeric = true
+		p.makeNumeric(s.track)
 	case s.track.numeric:
 		s.block.Values, s.block.HasNull = s.track.device.null[:], true
 	default:
 		s.block.Values = nil
+	}
+}
+
+func (p *Pipeline) makeNumeric(tr *track) {
+	if tr.numeric {
+		return
+	}
+	tr.numeric = true
+	p.touch(tr)
+	if p.config.awaitsFlag(tr) {
+		w := newWindow()
+		w.own, w.track, w.slot = true, tr, len(tr.windows)
+		tr.windows = append(tr.windows, w)
 	}
 }
 

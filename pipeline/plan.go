@@ -53,7 +53,7 @@ func (c *Config) plans(it *ingest.Item) []plan {
 	if !c.NoDefaults && it.Representation == ingest.TimeSeries {
 		plans = append(plans, c.plan(Rule{Name: "1s", Every: time.Second}))
 	}
-	if !c.NoDefaults && !reports(it) {
+	if !c.NoDefaults && !reports(it) && it.ResetTrigger != "" {
 		own := c.plan(Rule{Name: it.ResetTrigger})
 		own.own = true
 		plans = append(plans, own)
@@ -75,6 +75,14 @@ func (c *Config) plans(it *ingest.Item) []plan {
 		plans[i] = pl
 	}
 	return plans
+}
+
+// awaitsFlag reports whether an item needs the nameless window that a flag of
+// the source's may one day close. Most events never give a number, and so
+// never get it.
+func (c *Config) awaitsFlag(tr *track) bool {
+	it := tr.item
+	return !c.NoDefaults && canBeNumeric(it) && !tr.reports && it.ResetTrigger == "" && (tr.numeric || it.IsSample())
 }
 
 func (c *Config) plan(r Rule) plan {

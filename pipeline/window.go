@@ -46,6 +46,10 @@ type window struct {
 	area, span float64 // the integral of the held values, and its nanoseconds
 }
 
+func newWindow() *window {
+	return &window{held: ingest.Null(), heldAt: unknown, floor: unknown, last: unknown}
+}
+
 // timed reports whether the window has nominal bounds.
 func (w *window) timed() bool { return w.every != 0 || w.calendar && !w.bySource }
 

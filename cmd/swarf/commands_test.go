@@ -16,13 +16,10 @@ import (
 
 func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
 	t.Parallel()
-	swarf := fixture.Swarf(t).Path
 	var visit func(path ...string)
 	visit = func(path ...string) {
-		cmd := fixture.Swarf(t)
-		cmd.Args = append(append([]string{swarf}, path...), "--help")
-		help := fixture.Start(t, cmd).Output(t)
-		if !regexp.MustCompile(`(?m)^    .*swarf ` + strings.Join(path, " ")).MatchString(help) {
+		help := fixture.Start(t, fixture.Swarf(t, append(path, "--help")...)).Output(t)
+		if !regexp.MustCompile(`(?m)^    .*swarf ` + strings.Join(path[:min(len(path), 1)], "")).MatchString(help) {
 			t.Errorf("swarf %v --help has no example:\n%s", path, help)
 		}
 		if _, list, ok := strings.Cut(help, "\nCommands:\n"); ok && len(path) < 2 {

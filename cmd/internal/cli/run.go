@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"runtime/pprof"
 	"syscall"
 
@@ -43,6 +44,10 @@ func (cmd *runCmd) Run(e *env) error {
 			return err
 		}
 		defer stop()
+	}
+	if os.Getenv("GOGC") == "" {
+		// Steady work makes next to no garbage, so collecting sooner is cheap.
+		debug.SetGCPercent(50)
 	}
 	ctx, cancel := e.limited(cmd.For)
 	defer cancel()

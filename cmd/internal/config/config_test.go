@@ -13,7 +13,7 @@ import (
 	"swarf/bench/fixture"
 )
 
-const minimal = "sources: [{mtconnect: 'http://agent:5000'}]\nkafka: {brokers: 'kafka:9092'}\n"
+const minimal = "sources: [{mtconnect: http://agent:5000}]\nkafka: {brokers: [kafka:9092]}\n"
 
 func checked(text string) (*Config, error) {
 	c, err := Parse("swarf.yaml", []byte(text), func(name string) (string, bool) {
@@ -40,14 +40,14 @@ func TestFaultsNameTheirLineAndTheChoices(t *testing.T) {
 		"windows: [{items: a, reset: DAILY}]":  "did you mean DAY? The choices are SHIFT, DAY, WEEK",
 		"windows: [{items: a}]":                "give either every",
 		"windows: [{every: 1s}]":               "windows[0].items: name the items",
-		"windows: [{items: [*a], every: 1s}]":  "*a",
+		"windows: [{items: [*a], every: 1s}]":  "a value that starts with *",
 		"windows:\n- {items: a, every: 1s}\n- {items: a, every: 1s, statistics: [meadian]}": `swarf.yaml:5: windows[1].statistics[0]: "meadian" is not known; did you mean median?`,
 		"windows: [{items: a, reset: DAY, when: {item: b}}]":                                "needs both item and becomes",
 		"default_windows: maybe": `"maybe" is neither true nor false`,
 		"spool_limit: 10 gigs":   "is no size",
 		"state: ${NOWHERE}":      "swarf.yaml:3: state: the environment variable NOWHERE is not set",
 		"http: {listen: 8740}":   `"8740" is no HOST:PORT`,
-		"kafka: {linger: 1s}":    "swarf.yaml:3: this is not YAML",
+		"kafka: {linger: 1s}":    "swarf.yaml:3: kafka: is set twice, first on line 2",
 		"http:\n\tlisten: off":   "swarf.yaml:4: this is not YAML",
 	} {
 		if _, err := checked(minimal + text); err == nil || !strings.Contains(err.Error(), want) {

@@ -1,9 +1,11 @@
 package config
 
 import (
+	"bytes"
 	"encoding"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"reflect"
 	"regexp"
@@ -12,9 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
+	"go.yaml.in/yaml/v3"
 
 	"swarf/cmd/internal/suggest"
 	"swarf/ingest/charset"
@@ -24,131 +24,125 @@ import (
 // to keep each key's line, to report all faults at once, and to expand ${VAR}
 // inside values, where a secret's characters cannot change the structure.
 func Parse(file string, text []byte, lookupEnv func(string) (string, bool)) (*Config, error) {
-	source := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(charset.Decode(text)))
-	tree, err := parser.ParseBytes([]byte(source), 0)
-	if err != nil {
-		// The library's own message quotes the lines around, secrets and all.
-		var syntax yaml.Error
-		if errors.As(err, &syntax) && syntax.GetToken() != nil {
-			return nil, fmt.Errorf("%s:%d: this is not YAML: %s", file, syntax.GetToken().Position.Line, syntax.GetMessage())
-		}
-		return nil, fmt.Errorf("%s: this is not YAML: %w", file, err)
-	}
-	d := decoder{Config: Default(), file: file, lookupEnv: lookupEnv, anchors: map[string]ast.Node{}}
+	d := decoder{Config: Default(), file: file, lookupEnv: lookupEnv}
 	d.places[""] = file
-	for _, doc := range tree.Docs {
-		if _, directive := doc.Body.(*ast.DirectiveNode); doc.Body != nil && !directive {
-			d.decode("", doc.Body, reflect.ValueOf(d.Config).Elem())
+	for documents := yaml.NewDecoder(bytes.NewReader(charset.Decode(text))); ; {
+		var document yaml.Node
+		if err := documents.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, syntaxError(file, err)
 		}
+		d.decode("", document.Content[0], reflect.ValueOf(d.Config).Elem())
 	}
 	d.Kafka.resolveFiles(file)
 	return d.Config, d.takeFaults()
+}
+
+func syntaxError(file string, err error) error {
+	cause := strings.TrimPrefix(err.Error(), "yaml: ")
+	if rest, ok := strings.CutPrefix(cause, "line "); ok {
+		line, rest, _ := strings.Cut(rest, ": ")
+		file, cause = file+":"+line, rest
+	}
+	return fmt.Errorf("%s: this is not YAML: %s. Indent with spaces, and put in quotes a value that starts with * or, "+
+		"inside brackets, holds ${VAR}", file, cause)
 }
 
 type decoder struct {
 	*Config
 	file      string
 	lookupEnv func(string) (string, bool)
-	anchors   map[string]ast.Node
 	aliases   int
 }
 
 // maxAliases stops aliases that refer to themselves or multiply.
 const maxAliases = 10_000
 
-func (d *decoder) mark(key string, node ast.Node) {
-	if token := node.GetToken(); token != nil && key != "" {
-		d.places[key] = fmt.Sprintf("%s:%d", d.file, token.Position.Line)
-	}
+func (d *decoder) mark(key string, node *yaml.Node) {
+	d.places[key] = fmt.Sprintf("%s:%d", d.file, node.Line)
 }
 
-// plain looks through anchors, aliases and tags. It returns nil after a fault.
-func (d *decoder) plain(key string, node ast.Node) ast.Node {
-	for {
-		switch n := node.(type) {
-		case *ast.AnchorNode:
-			node, d.anchors[n.Name.String()] = n.Value, n.Value
-		case *ast.TagNode:
-			node = n.Value
-		case *ast.AliasNode:
-			if d.aliases++; d.aliases > maxAliases {
-				d.fault(key, "more than %d aliases", maxAliases)
-				return nil
-			}
-			if node = d.anchors[n.Value.String()]; node == nil {
-				d.fault(key, "*%s refers to no anchor; put a pattern that starts with * in quotes", n.Value)
-			}
-		default:
-			return node
+func (d *decoder) decode(key string, node *yaml.Node, v reflect.Value) {
+	if node.Kind == yaml.AliasNode {
+		if d.aliases++; d.aliases <= maxAliases {
+			d.decode(key, node.Alias, v)
+		} else if d.aliases == maxAliases+1 {
+			d.fault(key, "more than %d aliases", maxAliases)
 		}
+		return
 	}
-}
-
-func (d *decoder) decode(key string, node ast.Node, v reflect.Value) {
-	node = d.plain(key, node)
 	if v.Kind() == reflect.Pointer { // even a bare "tls:" turns TLS on
 		if v.IsNil() {
 			v.Set(reflect.New(v.Type().Elem()))
 		}
 		v = v.Elem()
 	}
-	if _, null := node.(*ast.NullNode); null || node == nil {
-		return
-	}
-	mapping, isMapping := node.(ast.MapNode)
-	list, isList := node.(*ast.SequenceNode)
 	_, isText := v.Addr().Interface().(encoding.TextUnmarshaler)
 	wantsMapping := v.Kind() == reflect.Struct || v.Kind() == reflect.Map
 	switch {
-	case isMapping && wantsMapping:
-		d.mapping(key, mapping, v)
+	case node.ShortTag() == "!!null":
+	case node.Kind == yaml.MappingNode && wantsMapping:
+		d.mapping(key, node, v)
 	case v.Kind() == reflect.Slice && !isText:
-		elements := []ast.Node{node} // one value stands for a list of one
-		if isList {
-			elements = list.Values
-		}
-		v.Set(reflect.MakeSlice(v.Type(), len(elements), len(elements)))
-		for i, element := range elements {
-			elementKey := fmt.Sprintf("%s[%d]", key, i)
-			d.mark(elementKey, element)
-			d.decode(elementKey, element, v.Index(i))
-		}
+		d.list(key, node, v)
 	case wantsMapping && !isText:
 		d.fault(key, "expected keys with values")
-	case isMapping || isList:
+	case node.Kind != yaml.ScalarNode:
 		d.fault(key, "expected a single value; put text that holds a colon or brackets in quotes")
 	default:
-		if err := d.scalar(node, v); err != nil {
+		if err := d.scalar(node.Value, v); err != nil {
 			d.fault(key, "%v", err)
 		}
 	}
 }
 
-func (d *decoder) mapping(key string, node ast.MapNode, v reflect.Value) {
-	if v.Kind() == reflect.Map && v.IsNil() {
-		v.Set(reflect.MakeMap(v.Type()))
+func (d *decoder) list(key string, node *yaml.Node, v reflect.Value) {
+	elements := node.Content
+	if node.Kind != yaml.SequenceNode { // one value stands for a list of one
+		elements = []*yaml.Node{node}
 	}
-	fields := map[string]reflect.Value{}
+	v.Set(reflect.MakeSlice(v.Type(), len(elements), len(elements)))
+	for i, element := range elements {
+		elementKey := fmt.Sprintf("%s[%d]", key, i)
+		d.mark(elementKey, element)
+		d.decode(elementKey, element, v.Index(i))
+	}
+}
+
+func (d *decoder) mapping(key string, node *yaml.Node, v reflect.Value) {
+	fields, lines := map[string]reflect.Value{}, map[string]int{}
 	if v.Kind() == reflect.Struct {
 		collectFields(v, fields)
+	} else if v.IsNil() {
+		v.Set(reflect.MakeMap(v.Type()))
 	}
-	for entries := node.MapRange(); entries.Next(); {
-		if entries.Key().IsMergeKey() {
-			d.decode(key, entries.Value(), v)
+	entries := slices.Collect(slices.Chunk(node.Content, 2))
+	for _, entry := range entries { // first, so that the mapping's own keys win
+		if entry[0].ShortTag() == "!!merge" {
+			d.decode(key, entry[1], v)
+		}
+	}
+	for _, entry := range entries {
+		name, value := entry[0].Value, entry[1]
+		if entry[0].ShortTag() == "!!merge" {
 			continue
 		}
-		name := scalarText(entries.Key())
 		inner := strings.TrimPrefix(key+"."+name, ".")
-		d.mark(inner, entries.Key())
-		if field, ok := fields[name]; ok {
-			d.decode(inner, entries.Value(), field)
-		} else if v.Kind() == reflect.Map {
+		d.mark(inner, entry[0])
+		switch field, known := fields[name]; {
+		case lines[name] != 0:
+			d.fault(inner, "is set twice, first on line %d", lines[name])
+		case known:
+			d.decode(inner, value, field)
+		case v.Kind() == reflect.Map:
 			element := reflect.New(v.Type().Elem()).Elem()
-			d.decode(inner, entries.Value(), element)
+			d.decode(inner, value, element)
 			v.SetMapIndex(reflect.ValueOf(name).Convert(v.Type().Key()), element)
-		} else {
+		default:
 			d.unknownKey(inner, name, slices.Sorted(maps.Keys(fields)))
 		}
+		lines[name] = entry[0].Line
 	}
 }
 
@@ -169,17 +163,6 @@ func collectFields(v reflect.Value, fields map[string]reflect.Value) {
 			fields[name] = v.Field(i)
 		}
 	}
-}
-
-// scalarText returns a scalar as written, so that 007 and 06:00 stay text.
-func scalarText(node ast.Node) string {
-	switch n := node.(type) {
-	case *ast.LiteralNode:
-		return n.Value.Value
-	case *ast.StringNode:
-		return n.Value
-	}
-	return node.GetToken().Value
 }
 
 var variable = regexp.MustCompile(`\$?\$\{(\w+)(:-[^}]*)?\}`)
@@ -203,8 +186,9 @@ func (d *decoder) expand(text string) (_ string, err error) {
 	return text, err
 }
 
-func (d *decoder) scalar(node ast.Node, v reflect.Value) error {
-	text, err := d.expand(scalarText(node))
+// scalar takes a value as written, so that 007 and 06:00 stay text.
+func (d *decoder) scalar(written string, v reflect.Value) error {
+	text, err := d.expand(written)
 	if err != nil {
 		return err
 	}

@@ -34,8 +34,9 @@ type committer struct {
 	heldTill int64 // when a full spool last let us go on; 0 once we have caught up
 	err      error // after a failed commit, no later position may be stored
 
-	commit spool.Commit
-	values []byte // backs commit.State
+	commit  spool.Commit
+	values  []byte // backs commit.State
+	changes int    // in the commit before
 }
 
 func (s *Stream) nextCommit() time.Time {
@@ -85,6 +86,10 @@ func (s *Stream) commit(ctx context.Context) error {
 func (s *Stream) saveState() {
 	c := &s.committer
 	c.values = c.values[:0]
+	if cap(c.commit.State) > 64 && cap(c.commit.State) > 8*c.changes { // as after the first, which holds every item
+		c.values, c.commit.State = nil, nil
+	}
+	defer func() { c.changes = len(c.commit.State) }()
 	s.pipeline.Save(c.change)
 	if s.catalog.unsaved {
 		s.catalog.unsaved = false
