@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"swarf/ingest"
 	"swarf/ingest/charset"
@@ -98,8 +99,8 @@ func (r *replay) readStreams(text []byte, f *ingest.Frame) error {
 	if err != nil {
 		return err
 	}
-	if r.instances == nil {
-		r.instances = map[uint64]*seen{}
+	if r.models.catalog == nil { // then every item is inferred, and none is news
+		f.Notes = slices.DeleteFunc(f.Notes, func(n ingest.Note) bool { return n.Kind == document.NoteUnknownItem })
 	}
 	known := r.instances[header.Instance]
 	if known != nil && known.contradicts(f) {

@@ -114,7 +114,7 @@ func (s *Source) Progress() (read, total int64) { return s.read.Load(), max(s.to
 // it is an error if a file named in Paths was of no use, or if all files were.
 func (s *Source) Read(ctx context.Context, _ ingest.Position, out *ring.Ring[ingest.Frame]) error {
 	s.read.Store(0)
-	r := &replay{Source: s, ctx: ctx, out: out, models: s.models, log: s.config.Log}
+	r := &replay{Source: s, ctx: ctx, out: out, models: s.models, log: s.config.Log, instances: map[uint64]*seen{}}
 	r.decoder = document.NewDecoder(r.models.catalog)
 	var failed, skipped error
 	for _, f := range s.files {

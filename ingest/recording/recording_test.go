@@ -286,6 +286,9 @@ func TestAProbeAmongTheFilesIsTheModel(t *testing.T) {
 	if r.err != nil || len(r.sequences) != 3 || r.notes[document.NoteUnknownItem] > 0 || r.notes["unknown_key nosuch"] != 1 || r.notes[noteBadFile] != 1 {
 		t.Errorf("in a folder: %v, %v, %v", r.err, r.sequences, r.notes)
 	}
+	if r = runFile(t, xmlDoc(1, 2)); len(r.catalog.Items) != 1 || len(r.notes) > 0 {
+		t.Errorf("without a model: %v, %v", r.catalog, r.notes)
+	}
 	r = run(t, Config{Paths: []string{"-"}, Stdin: strings.NewReader(probe + xmlDoc(1, 2))})
 	if r.err != nil || len(r.catalog.Items) != 2 {
 		t.Errorf("in a stream: %v, %v", r.err, r.catalog)
