@@ -119,7 +119,7 @@ func growth(r trial.Result) float64 {
 	return highest(r.Readings[n*3/4:]) / highest(r.Readings[:(n+1)/2])
 }
 
-func perSecond(r trial.Result) float64      { return float64(r.Samples) / r.Wall.Seconds() }
+func perSecond(r trial.Result) float64      { return r.PerSecond }
 func perCPUSecond(r trial.Result) float64   { return float64(r.Samples) / r.CPU.Seconds() }
 func bytesPerSample(r trial.Result) float64 { return float64(r.Bytes) / float64(r.Samples) }
 func peakMB(r trial.Result) float64         { return float64(r.Peak) / 1e6 }

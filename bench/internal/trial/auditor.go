@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"swarf/bench/internal/audit"
@@ -24,7 +25,8 @@ type auditor struct {
 	ledgers map[string]*ledger
 	rows    []audit.Row
 	bytes   int64
-	last    time.Time // when the last message with a new row arrived
+	samples int64
+	arrived []mark // of each message with new samples, counting those of all sources
 }
 
 // ledger is the audit of one source.
@@ -55,16 +57,16 @@ func (a *auditor) keepsUp(ctx context.Context) bool {
 // run audits until all that was fed has come, or nothing has for a long time.
 // fed is closed when the sources' counts are final.
 func (a *auditor) run(ctx context.Context, fed <-chan struct{}) error {
-	began, working := time.Now(), false
-	for {
-		over := false
+	const quiet = Linger + 100*time.Millisecond // after which no more is on its way
+	began, working, over := time.Now(), false, false
+	for fedAt := began; ; {
 		select {
 		case <-fed:
-			over = true
+			fed, fedAt, over = nil, time.Now(), true
 		default:
 		}
 		held, latest := a.inbox.state()
-		working = working || held > auditAbove || over && time.Since(latest) > 100*time.Millisecond
+		working = working || held > auditAbove || over && min(time.Since(latest), time.Since(fedAt)) > quiet
 		if working {
 			if err := a.drain(ctx); err != nil {
 				return err
@@ -97,7 +99,8 @@ func (a *auditor) drain(ctx context.Context) error {
 		}
 		passed, observations := l.Passed(), l.Observations()
 		if l.Check(a.rows); l.Passed() > passed {
-			a.bytes, a.last = a.bytes+int64(len(m.value)), m.arrived
+			a.bytes, a.samples = a.bytes+int64(len(m.value)), a.samples+l.Passed()-passed
+			a.arrived = append(a.arrived, mark{a.samples, m.arrived})
 		}
 		if l.Observations() > observations {
 			l.arrived = append(l.arrived, mark{l.Observations(), m.arrived})
@@ -110,6 +113,14 @@ func (a *auditor) drain(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// clock sets a result's figures of time. The rate ends with the message that
+// passes nine tenths of the samples, because the last ones wait for the linger.
+func (a *auditor) clock(result *Result, began time.Time) {
+	most := a.arrived[slices.IndexFunc(a.arrived, func(m mark) bool { return 10*m.next >= 9*a.samples })]
+	result.Wall = a.arrived[len(a.arrived)-1].time.Sub(began)
+	result.PerSecond = float64(most.next) / most.time.Sub(began).Seconds()
 }
 
 func (a *auditor) complete() bool {

@@ -83,9 +83,12 @@ func (job MemoryJob) Run(ctx context.Context, start Engine) (result Result, err 
 		return result, err
 	}
 	result.CPU = child.Own().CPU - before.CPU
-	result.Samples, err = a.close(ctx)
-	result.Wall, result.Bytes = a.last.Sub(before.Time), a.bytes
-	return result, err
+	if result.Samples, err = a.close(ctx); err != nil {
+		return result, err
+	}
+	a.clock(&result, before.Time)
+	result.Bytes = a.bytes
+	return result, nil
 }
 
 // await takes n signals.

@@ -59,6 +59,7 @@ type Spec struct {
 // sample received. Usage is summed over the processes.
 type Result struct {
 	Samples, Bytes int64
+	PerSecond      float64
 	Wall           time.Duration
 	Startup        time.Duration // CPU time before that
 	child.Usage                  // Readings are those of the first process
@@ -304,9 +305,9 @@ func (t *trial) feed(ctx context.Context, s *source) error {
 }
 
 func (t *trial) usage(result *Result, began time.Time) {
-	result.Wall = t.auditor.last.Sub(began)
+	t.auditor.clock(result, began)
 	for _, p := range slices.Backward(t.programs) {
-		usage := p.Between(began, t.auditor.last)
+		usage := p.Between(began, began.Add(result.Wall))
 		result.CPU, result.Peak, result.Readings = result.CPU+usage.CPU, result.Peak+usage.Peak, usage.Readings
 	}
 }
