@@ -40,18 +40,23 @@ func gather(ctx context.Context, url string, r *row, store *pki.Store) (*audienc
 	}
 	a := &audience{period: r.period}
 	a.ctx, a.fail = context.WithCancelCause(ctx)
-	for range r.Clients {
-		if err := a.join(url, options, r.Variables); err != nil {
-			a.leave()
-			return nil, err
-		}
+	// All log in first, which is slow once the others are busy.
+	for i := 0; i < r.Clients && err == nil; i++ {
+		err = a.connect(url, options)
+	}
+	for i := 0; i < r.Clients && err == nil; i++ {
+		err = a.subscribe(a.clients[i], r.Variables)
+	}
+	if err != nil {
+		a.leave()
+		return nil, err
 	}
 	return a, nil
 }
 
 func clientOptions(ctx context.Context, url string, encrypted bool, store *pki.Store) ([]opcua.Option, error) {
 	policy, mode := ua.SecurityPolicyURINone, ua.MessageSecurityModeNone
-	options := []opcua.Option{opcua.AutoReconnect(false), opcua.RequestTimeout(patience)}
+	options := []opcua.Option{opcua.AutoReconnect(false), opcua.RequestTimeout(patience), opcua.SessionTimeout(time.Hour)}
 	if encrypted {
 		policy, mode = ua.SecurityPolicyURIBasic256Sha256, ua.MessageSecurityModeSignAndEncrypt
 		options = append(options, opcua.Certificate(store.Certificate()), opcua.PrivateKey(store.Key()))
@@ -84,16 +89,18 @@ func send[R ua.Response](ctx context.Context, c *opcua.Client, request ua.Reques
 	return response, err
 }
 
-func (a *audience) join(url string, options []opcua.Option, variables int) error {
+func (a *audience) connect(url string, options []opcua.Option) error {
 	c, err := opcua.NewClient(url, options...)
 	if err != nil {
 		return err
 	}
-	if err := c.Connect(a.ctx); err != nil {
-		return err
-	}
+	a.clients = append(a.clients, c)
+	return c.Connect(a.ctx)
+}
+
+func (a *audience) subscribe(c *opcua.Client, variables int) error {
 	t := newTally(variables)
-	a.clients, a.tallies = append(a.clients, c), append(a.tallies, t)
+	a.tallies = append(a.tallies, t)
 	sub, err := send[*ua.CreateSubscriptionResponse](a.ctx, c, &ua.CreateSubscriptionRequest{
 		RequestedPublishingInterval: publishingInterval, RequestedLifetimeCount: 3000, RequestedMaxKeepAliveCount: 10, PublishingEnabled: true,
 	})

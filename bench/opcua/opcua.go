@@ -22,7 +22,6 @@ import (
 const (
 	// At this period node-opcua keeps up with 1,000 variables on one core.
 	comparePeriod = 20 * time.Millisecond
-	crowdPeriod   = 100 * time.Millisecond
 
 	targetRatio = 10
 
@@ -32,6 +31,7 @@ const (
 // Options are the flags of the benchmark.
 type Options struct {
 	Variables, Clients, Repeats int
+	Rate                        float64 // of changes in the run with many clients, in hertz
 	For                         time.Duration
 	JSON                        bool
 }
@@ -40,6 +40,9 @@ type Options struct {
 func (o Options) Validate() error {
 	if min(o.Variables, o.Clients, o.Repeats) < 1 || o.For < time.Second {
 		return errors.New("--variables, --clients and --repeats must be at least 1, and --for at least 1s")
+	}
+	if !(o.Rate >= 1 && o.Rate <= 1000) {
+		return errors.New("--rate must lie between 1 and 1000")
 	}
 	if o.Variables > 10_000 || o.Clients > 100 || o.Variables*o.Clients > 100_000 {
 		return errors.New("the server's default limits allow 10,000 variables a request, 100 clients and 100,000 items in all")
@@ -100,7 +103,7 @@ func Run(ctx context.Context, o Options, out, progress io.Writer) (err error) {
 			return err
 		}
 	}
-	if err := b.measure(ctx, b.newRow(swarf, true, o.Clients, crowdPeriod), 1); err != nil {
+	if err := b.measure(ctx, b.newRow(swarf, true, o.Clients, time.Duration(1000/o.Rate)*time.Millisecond), 1); err != nil {
 		return err
 	}
 	if err := b.write(out); err != nil {
