@@ -64,6 +64,7 @@ const (
 	maxFilterSize              = 64 << 10
 	maxSelectClauses           = 512
 	maxWhereElements           = 64
+	maxLikePatterns            = 8
 	maxWhereOperands           = 1_024
 )
 

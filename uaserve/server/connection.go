@@ -29,6 +29,7 @@ type connection struct {
 	opened   time.Time
 	sessions atomic.Int32 // that are activated on it
 	blocked  atomic.Int32 // requests in a model's handler
+	turn     sync.Mutex   // see pace
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -42,9 +43,14 @@ type response struct {
 	message   []byte
 }
 
-func (s *Server) serveConnection(ctx context.Context, socket net.Conn) {
+func (s *Server) newConnection(ctx context.Context, socket net.Conn) *connection {
 	c := &connection{server: s, socket: socket, ctx: ctx, opened: time.Now()}
 	c.changed.L = &c.mu
+	return c
+}
+
+func (s *Server) serveConnection(ctx context.Context, socket net.Conn) {
+	c := s.newConnection(ctx, socket)
 	defer socket.Close()
 	defer context.AfterFunc(ctx, func() { socket.Close() })()
 	defer func() {

@@ -21,6 +21,9 @@ type exchange struct {
 	header    wire.RequestHeader
 	r         *wire.Reader
 	w         wire.Writer
+
+	concurrent bool // it runs beside the connection's other requests
+	large      bool // it holds the connection's turn for a large response
 }
 
 // errLater is a service's promise to finish the exchange by itself.
@@ -142,8 +145,10 @@ func (s *Server) statusOf(err error) (code ua.StatusCode) {
 
 func isBad(code ua.StatusCode) bool { return code&ua.StatusBad != 0 }
 
+// maxResponse believes a Hello that allows any size over the session's limit:
+// node-opcua always puts 800,000 bytes there, and gives its users no way to change that.
 func (x *exchange) maxResponse() int {
-	if x.session != nil && x.session.maxResponse > 0 {
+	if x.session != nil && x.session.maxResponse > 0 && x.conn.PeerLimits {
 		return min(x.conn.MaxResponse, x.session.maxResponse)
 	}
 	return x.conn.MaxResponse
@@ -157,6 +162,7 @@ func (x *exchange) mayBlock(work func(context.Context) error) error {
 		x.conn.blocked.Add(-1)
 		return ua.StatusBadTooManyOperations
 	}
+	x.concurrent = true
 	x.running.Go(func() {
 		const longest = 10 * time.Minute
 		timeout := x.header.Timeout
@@ -167,9 +173,22 @@ func (x *exchange) mayBlock(work func(context.Context) error) error {
 		defer cancel()
 		err := x.guard(func() error { return work(ctx) })
 		x.conn.blocked.Add(-1)
-		x.finish(err)
+		if x.finish(err); x.large {
+			x.conn.turn.Unlock()
+		}
 	})
 	return errLater
+}
+
+// pace lets only one of a connection's concurrent responses grow large at a
+// time, and only as fast as the client reads them.
+func (x *exchange) pace() {
+	const small = 64 << 10
+	if x.concurrent && !x.large && len(x.w.B) > small {
+		x.conn.turn.Lock()
+		x.large = true
+		x.conn.awaitRoom()
+	}
 }
 
 // list reads an array of at most limit elements, each of at least size bytes.
@@ -205,6 +224,7 @@ func results[T any](x *exchange, operations []T, write func(T)) error {
 		if write(operation); x.tooLarge() {
 			return ua.StatusBadResponseTooLarge
 		}
+		x.pace()
 	}
 	x.w.Count(0)
 	return nil

@@ -51,13 +51,16 @@ func (sp *space) readEventFilter(body []byte) (*eventFilter, Struct, ua.StatusCo
 	for _, s := range f.selects {
 		selects = append(selects, s.status)
 	}
-	count, operands := r.Count(8), 0
-	for i := 0; i < min(count, maxWhereElements) && operands <= maxWhereOperands; i++ {
+	count, operands, patterns := r.Count(8), 0, 0
+	for i := 0; i < min(count, maxWhereElements) && operands <= maxWhereOperands && patterns <= maxLikePatterns; i++ {
 		c, status := sp.readClause(r, i, count)
 		f.where, where, operands = append(f.where, c), append(where, status), operands+len(c.operands)
+		if c.pattern != nil {
+			patterns++
+		}
 	}
 	switch {
-	case r.Err() != nil || count > maxWhereElements || operands > maxWhereOperands:
+	case r.Err() != nil || count > maxWhereElements || operands > maxWhereOperands || patterns > maxLikePatterns:
 		return nil, Struct{}, ua.StatusBadEventFilterInvalid
 	case slices.ContainsFunc(where, isBad) || !slices.Contains(selects, ua.StatusOK):
 		return nil, filterResult(selects, where), ua.StatusBadEventFilterInvalid

@@ -1,11 +1,13 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/gopcua/opcua/id"
@@ -41,7 +43,39 @@ func TestLimitsOfOneSession(t *testing.T) {
 	_, _ = c.DetachSession(t.Context())
 	c.Close(t.Context())
 	fixture.Eventually(t, "the connections end", func() bool { return b.Stats().Connections == 0 })
-	b.connect()
+	b.connect().subscribe()
+}
+
+func TestLargeValuesLeaveQueueMemoryForOthers(t *testing.T) {
+	d := newDirect(t)
+	s := d.conn.server
+	s.Variable(named("v")).Set(strings.Repeat("x", 1<<20), 0)
+	for range 100 {
+		d.send(monitorRequest(1, valueOf(named("v")), queued(1, nil)))
+	}
+	if stats := s.Stats(); stats.MonitoredItems != 102 || stats.QueueBytes > s.config.Limits.QueueMemory/2+lump {
+		t.Errorf("%d items hold %d bytes", stats.MonitoredItems, stats.QueueBytes)
+	}
+}
+
+func TestUnreadResponsesDoNotPileUp(t *testing.T) {
+	d := newDirect(t)
+	var reads atomic.Int32
+	var e Edit
+	large := variable("large", NodeID{}, nil)
+	large.Behavior = &Behavior{Read: func(context.Context, *Request) Value { reads.Add(1); return Value{Value: make([]byte, 100<<10)} }}
+	e.Add(large)
+	apply(t, d.conn.server, &e)
+	for range maxBlockedRequests {
+		d.send(&ua.ReadRequest{NodesToRead: slices.Repeat([]*ua.ReadValueID{valueOf(large.ID)}, 20)})
+	}
+	// One response is complete, and every other has stopped after its first value.
+	fixture.Eventually(t, "the requests come to rest", func() bool {
+		_, congested := d.conn.state()
+		return congested && reads.Load() >= 19+maxBlockedRequests
+	})
+	equal(t, "the values read", int(reads.Load()), 19+maxBlockedRequests)
+	d.conn.close()
 }
 
 func TestConnectionLimit(t *testing.T) {

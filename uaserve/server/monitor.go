@@ -158,6 +158,7 @@ func (x *exchange) createMonitoredItems() error {
 	if err := x.roomFor(len(creations)); err != nil {
 		return err
 	}
+	x.evictOrphans(func(now Stats) bool { return now.MonitoredItems+len(creations) > x.config.Limits.MonitoredItems })
 	return results(x, creations, func(c creation) {
 		x.space.mu.RLock()
 		defer x.space.mu.RUnlock()

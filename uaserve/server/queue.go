@@ -21,9 +21,10 @@ func (a *account) affords(bytes int) bool {
 	return need <= a.held || int64(need) <= a.pool.Load()-int64(need-a.held)
 }
 
-// charge adds to what is used, even beyond the limit, or takes from it.
+// charge adds to what is used, or takes from it. One value for each item and one
+// message are kept whatever they cost, but never at the expense of the pool.
 func (a *account) charge(bytes int) {
-	if a.used += bytes; a.used > a.held || a.used < a.held-2*lump || a.used == 0 {
+	if a.used += bytes; a.used > a.held && a.affords(0) || a.used < a.held-2*lump || a.used == 0 {
 		held := (a.used + lump - 1) / lump * lump
 		a.pool.Add(int64(a.held - held))
 		a.held = held

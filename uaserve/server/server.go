@@ -19,7 +19,7 @@ import (
 //
 // Locks are taken in this order: a Condition's, the space's, the bindings', a
 // Variable's or the listeners', a subscription's, the server's, a session's, a
-// connection's. None is held while a socket is read or written.
+// connection's. None of them is held while a socket is read or written.
 type Server struct {
 	config  Config
 	log     *slog.Logger
@@ -75,7 +75,7 @@ func New(config Config) (*Server, error) {
 }
 
 // Serve serves clients until the context ends, which is no error. It then ends
-// all sessions, closes the listener and waits for the models' handlers.
+// all sessions, closes the listener and waits for the requests in progress.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer listener.Close()
 	if s.config.PKI == nil && !s.config.AllowNone {

@@ -111,6 +111,7 @@ func (x *exchange) createSubscription() error {
 	if err := x.r.Err(); err != nil {
 		return err
 	}
+	x.evictOrphans(func(now Stats) bool { return now.Subscriptions >= x.config.Limits.Subscriptions })
 	sub := &subscription{
 		server: x.Server, id: x.serial.Add(1), publishing: p, session: x.session, enabled: enabled, sequence: 1,
 		idle:  p.keepAlive, // so that the first cycle tells the client that it works
@@ -129,6 +130,25 @@ func (x *exchange) createSubscription() error {
 	x.w.Uint32(sub.id)
 	p.write(&x.w)
 	return nil
+}
+
+// evictOrphans deletes subscriptions whose session has ended, the oldest first,
+// while room is short. Otherwise a client that crashes again and again would
+// use up the limits.
+func (s *Server) evictOrphans(short func(Stats) bool) {
+	if !short(s.Stats()) {
+		return
+	}
+	subscriptions := snapshot(s, s.subscriptions)
+	slices.SortFunc(subscriptions, func(a, b *subscription) int { return cmp.Compare(a.id, b.id) })
+	for _, sub := range subscriptions {
+		sub.mu.Lock()
+		orphan := sub.session.ctx.Err() != nil
+		sub.mu.Unlock()
+		if orphan && short(s.Stats()) {
+			sub.delete()
+		}
+	}
 }
 
 func (x *exchange) modifySubscription() error {

@@ -4,11 +4,24 @@ const { on } = require("node:events");
 const fs = require("node:fs");
 const { setTimeout: sleep } = require("node:timers/promises");
 const ua = require("node-opcua");
+const { OpaqueStructure } = require("node-opcua-extension-object");
+const { ClientSecureChannelLayer } = require("node-opcua-secure-channel");
 
 const plan = JSON.parse(fs.readFileSync(process.argv[2], "utf8"));
 const certificates = new ua.OPCUACertificateManager({ rootFolder: `${plan.dir}/pki`, automaticallyAcceptUnknownCertificate: true });
 const MILL = "ns=2;s=mill";
 const PATIENCE = 60000;
+
+// The client's error for a refused channel leaves out the server's status code,
+// so that is taken from the chunk as it arrives.
+let refusal;
+const emit = ClientSecureChannelLayer.prototype.emit;
+ClientSecureChannelLayer.prototype.emit = function (name, ...args) {
+  if (name === "receive_chunk" && args[0].toString("latin1", 0, 4) === "ERRF") {
+    refusal = ua.coerceStatusCode(args[0].readUInt32LE(8)).name;
+  }
+  return emit.call(this, name, ...args);
+};
 
 function newClient(login, lifetime) {
   const client = ua.OPCUAClient.create({
@@ -69,7 +82,7 @@ async function awaitMachines(session) {
 
 function isUndecoded({ statusCode, value }) {
   const content = Array.isArray(value.value) ? value.value : [value.value];
-  return statusCode === ua.StatusCodes.BadEncodingError || content.some((v) => v instanceof ua.OpaqueStructure);
+  return statusCode === ua.StatusCodes.BadEncodingError || content.some((v) => v instanceof OpaqueStructure);
 }
 
 const tasks = {
@@ -112,7 +125,7 @@ const tasks = {
     const events = [await next(), await next(), await next()];
     const acknowledged = await session.call({
       objectId: events[1][4].value,
-      methodId: "AcknowledgeableConditionType_Acknowledge",
+      methodId: ua.resolveNodeId("AcknowledgeableConditionType_Acknowledge"),
       inputArguments: [events[1][3], { dataType: "LocalizedText", value: { text: "seen" } }],
     });
     if (!acknowledged.statusCode.isGood()) {
@@ -161,6 +174,7 @@ function readWithoutSession(client) {
 
 async function perform(task) {
   const client = newClient(task.login, task.do === "renew" ? 4000 : 600000);
+  refusal = undefined;
   try {
     await client.connect(plan.url);
     if (task.do === "readWithoutSession") {
@@ -171,7 +185,7 @@ async function perform(task) {
     await session.close();
     return outcome;
   } catch (error) {
-    return /Bad[A-Z]\w+/.exec(error.message)?.[0] ?? error.stack;
+    return refusal ?? /Bad[A-Z]\w+/.exec(error.message)?.[0] ?? error.stack;
   } finally {
     await client.disconnect();
   }

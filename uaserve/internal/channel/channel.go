@@ -54,6 +54,7 @@ type Channel struct {
 	Mode        ua.MessageSecurityMode
 	Chain       []*x509.Certificate // the client's; empty without security
 	MaxResponse int                 // the size of the largest message that both ends allow
+	PeerLimits  bool                // the client's Hello limited the size of a message
 
 	config                  Config
 	conn                    net.Conn
@@ -164,7 +165,7 @@ func (c *Channel) hello() error {
 	c.MaxResponse = c.config.MaxMessage
 	for _, limit := range []int64{peerMessage, peerChunks * int64(c.room())} {
 		if limit > 0 {
-			c.MaxResponse = int(min(int64(c.MaxResponse), limit))
+			c.MaxResponse, c.PeerLimits = int(min(int64(c.MaxResponse), limit)), true
 		}
 	}
 	w := wire.Writer{B: []byte("ACKF")}

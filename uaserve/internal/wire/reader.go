@@ -19,10 +19,11 @@ const (
 // After the first fault all of them return zero values, and Err names the fault.
 // It never allocates by a length that the remaining bytes cannot back.
 type Reader struct {
-	b       []byte
-	fault   ua.StatusCode
-	depth   int
-	trusted bool // our own values may have longer arrays
+	b        []byte
+	fault    ua.StatusCode
+	depth    int
+	elements int  // of varying size in all Variants so far; decoded, each may be 32 times larger
+	trusted  bool // our own values may have longer arrays
 }
 
 // NewReader returns a reader of b. The slices that it returns are views of b.
@@ -266,6 +267,9 @@ func (r *Reader) skipVariant() {
 	if size := FixedSize(t); size > 0 {
 		r.Take(n * size)
 	} else {
+		if r.elements += n; r.elements > MaxArrayLength && !r.trusted {
+			r.Fail(ua.StatusBadEncodingLimitsExceeded)
+		}
 		for i := 0; i < n && r.fault == ua.StatusOK; i++ {
 			r.Skip(t)
 		}

@@ -66,11 +66,12 @@ func malformed() map[string]ua.StatusCode {
 		"\x98\xff\xff\xff\x7f": ua.StatusBadDecodingError, // more elements than bytes
 		"\x0c\x05\x00\x00\x00": ua.StatusBadDecodingError,
 		"\x11\x06":             ua.StatusBadDecodingError, // no such form of NodeId
-		"\xc3\x01\x00\x00\x00\x07\x01\x00\x00\x00\x02\x00\x00\x00": ua.StatusBadDecodingError, // dimensions that do not fit
-		strings.Repeat("\x18", 1<<21):                              ua.StatusBadEncodingLimitsExceeded,
-		strings.Repeat("\x17\x01", 99):                             ua.StatusBadEncodingLimitsExceeded,
-		"\x19" + strings.Repeat("\x40", 99):                        ua.StatusBadEncodingLimitsExceeded,
-		"\x83\x01\x00\x01\x00" + strings.Repeat("x", 1<<16+1):      ua.StatusBadEncodingLimitsExceeded,
+		"\xc3\x01\x00\x00\x00\x07\x01\x00\x00\x00\x02\x00\x00\x00":                                        ua.StatusBadDecodingError, // dimensions that do not fit
+		strings.Repeat("\x18", 1<<21):                                                                     ua.StatusBadEncodingLimitsExceeded,
+		"\x98\x02\x00\x00\x00" + strings.Repeat("\x95\xff\xff\x00\x00"+strings.Repeat("\x00", 0xffff), 2): ua.StatusBadEncodingLimitsExceeded,
+		strings.Repeat("\x17\x01", 99):                                                                    ua.StatusBadEncodingLimitsExceeded,
+		"\x19" + strings.Repeat("\x40", 99):                                                               ua.StatusBadEncodingLimitsExceeded,
+		"\x83\x01\x00\x01\x00" + strings.Repeat("x", 1<<16+1):                                             ua.StatusBadEncodingLimitsExceeded,
 	}
 }
 
