@@ -155,7 +155,7 @@ func (s *Spool) openSegment(base int64) error {
 		return err
 	}
 	s.closeSegment()
-	s.file, s.direct = file, openDirect(file.Name())
+	s.file, s.direct = file, openDirect(file.Name(), os.O_WRONLY)
 	return nil
 }
 

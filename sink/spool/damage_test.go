@@ -296,6 +296,18 @@ func TestDamageWhileRunning(t *testing.T) {
 	}
 }
 
+func TestDamageInALargeValue(t *testing.T) {
+	s := open(t, t.TempDir(), 0)
+	defer s.Close()
+	for range 3 {
+		commit(t, s, Commit{Source: "a", Messages: messageOf(largeCommit * 2 / 3)})
+	}
+	must(t, s.put([]byte("y"), s.end/2))
+	if got := readAll(t, s); len(got) != 2 || len(s.Damaged("a")) != 1 {
+		t.Errorf("read %d messages, and lost %v", len(got), s.Damaged("a"))
+	}
+}
+
 func FuzzRecord(f *testing.F) {
 	c := numbered("a", 1)
 	f.Add(byte(kindCommit), append(appendCommit(nil, &c, label{number: 1}, nil, 5), "a1"...))

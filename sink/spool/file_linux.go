@@ -25,8 +25,8 @@ func syncData(file *os.File) error {
 	return err
 }
 
-// openDirect opens a file for writing past the page cache, or returns nil.
-func openDirect(path string) *os.File {
-	file, _ := os.OpenFile(path, os.O_WRONLY|unix.O_DIRECT, 0) // not every file system can
+// openDirect opens a file to be read or written past the page cache, or returns nil.
+func openDirect(path string, flag int) *os.File {
+	file, _ := os.OpenFile(path, flag|unix.O_DIRECT, 0) // not every file system can
 	return file
 }

@@ -7,5 +7,5 @@ import "os"
 // syncData puts a file's content on disk.
 func syncData(file *os.File) error { return file.Sync() }
 
-// openDirect returns nil: writing past the page cache is for Linux only.
-func openDirect(string) *os.File { return nil }
+// openDirect returns nil: going past the page cache is for Linux only.
+func openDirect(string, int) *os.File { return nil }

@@ -36,6 +36,7 @@ type frame struct {
 	offset int64 // in the log
 	size   int   // with the header
 	body   []byte
+	sum    uint32 // that body should have
 }
 
 func (f frame) end() int64 { return f.offset + int64(f.size) }
@@ -65,6 +66,15 @@ func appendFrame(b []byte, k kind, offset int64, body []byte) []byte {
 // parseFrame reads the frame that begins b, which lies at offset. With
 // errShort or errDamaged, size is how much to read or to skip.
 func parseFrame(b []byte, offset int64) (frame, error) {
+	f, err := parseHeader(b, offset)
+	if err == nil && crc.Update(0, f.body) != f.sum {
+		err = errDamaged
+	}
+	return f, err
+}
+
+// parseHeader is parseFrame without the check of the body.
+func parseHeader(b []byte, offset int64) (frame, error) {
 	if len(b) < headerSize {
 		return frame{size: headerSize}, errShort
 	}
@@ -79,9 +89,6 @@ func parseFrame(b []byte, offset int64) (frame, error) {
 	if len(b) < f.size {
 		return f, errShort
 	}
-	f.body = b[headerSize:f.size]
-	if crc.Update(0, f.body) != binary.LittleEndian.Uint32(b[8:]) {
-		return f, errDamaged
-	}
+	f.body, f.sum = b[headerSize:f.size], binary.LittleEndian.Uint32(b[8:])
 	return f, nil
 }

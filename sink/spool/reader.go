@@ -28,15 +28,16 @@ type Entry struct {
 // Reader takes messages out of a spool in order, for one goroutine. It goes
 // round: Read, Save a note of what is about to be sent, send, Release.
 type Reader struct {
-	spool   *Spool
-	files   cursorFiles
-	cursor  cursor  // as last saved
-	next    int64   // where the next Read begins
-	passed  sources // the labels last read, without state
-	buffer  []byte
-	parcels []*parcel // behind entries
-	record  record
-	entries []Entry
+	spool    *Spool
+	files    cursorFiles
+	cursor   cursor  // as last saved
+	next     int64   // where the next Read begins
+	cutShort int64   // the size of the frame there, if the last Read saw its header
+	passed   sources // the labels last read, without state
+	buffer   []byte
+	parcels  []*parcel // behind entries
+	record   record
+	entries  []Entry
 }
 
 // Reader returns the spool's one reader.
@@ -64,7 +65,7 @@ func (r *Reader) Read(ctx context.Context, patience time.Duration) ([]Entry, err
 	if segment.end = r.takeParcels(segment.end); len(r.parcels) > 0 {
 		err = r.readParcels()
 	} else {
-		err = r.readFrames(segment, max(readSize, r.cursor.Read-start))
+		err = r.readFrames(segment, max(r.stretch(), r.cursor.Read-start))
 	}
 	if err != nil {
 		r.next = start
@@ -103,7 +104,7 @@ func (r *Reader) takeParcels(end int64) int64 {
 		if p.offset > next {
 			return p.offset
 		}
-		pool.waiting, r.parcels = slices.Delete(pool.waiting, 0, 1), append(r.parcels, p)
+		r.parcels = append(r.parcels, takeOut(&pool.waiting, 0))
 		next += int64(len(p.frames))
 	}
 	return end
@@ -111,15 +112,26 @@ func (r *Reader) takeParcels(end int64) int64 {
 
 func (r *Reader) readParcels() error {
 	for _, p := range r.parcels {
-		first := len(r.entries)
-		if err := r.take(frame{kind: kindCommit, offset: p.offset, size: len(p.frames), body: p.frames[headerSize:][:p.body]}); err != nil {
+		f := frame{kind: kindCommit, offset: p.offset, size: len(p.frames), body: p.frames[headerSize:][:p.body]}
+		if err := r.record.decode(f); err != nil {
 			return err
 		}
 		for i, sum := range p.sums {
-			r.entries[first+i].Sum = sum
+			r.record.entries[i].Sum = sum
 		}
+		r.take(f)
 	}
 	return nil
+}
+
+// stretch returns how much to read. Among large commits, readSize would end
+// deep inside one and fetch that part twice; this ends just past the next header.
+func (r *Reader) stretch() int64 {
+	size := r.cutShort
+	if r.cutShort = 0; size >= largeCommit {
+		return size + pageSize
+	}
+	return readSize
 }
 
 // readFrames takes the frames that lie whole within the next size bytes, or
@@ -127,20 +139,24 @@ func (r *Reader) readParcels() error {
 func (r *Reader) readFrames(segment span, size int64) error {
 	start := r.next
 	size = min(size, segment.end-start)
-	r.buffer = slices.Grow(r.buffer[:0], int(size))[:size]
-	if err := readSegment(r.spool.dir, segment.base, r.buffer, start); err != nil {
+	log, err := r.load(segment.base, start, int(size))
+	if err != nil {
 		return err
 	}
 	for r.next < start+size {
-		f, err := parseFrame(r.buffer[r.next-start:], r.next)
+		f, err := parseHeader(log[r.next-start:], r.next)
+		if err == nil && !r.record.verify(f) {
+			err = errDamaged
+		}
 		switch {
 		case err == nil:
-			err = r.take(f)
+			r.take(f)
 		case errors.Is(err, errShort) && r.next+int64(f.size) <= segment.end:
 			if r.next > start {
+				r.cutShort = int64(f.size)
 				return nil
 			}
-			return r.readFrames(segment, int64(f.size))
+			return r.readFrames(segment, int64(f.size)+pageSize)
 		case errors.Is(err, errShort), errors.Is(err, errDamaged):
 			at := r.next
 			if r.next, err = r.spool.skipDamage(segment, at, r.passed); err == nil && r.next == at {
@@ -154,20 +170,34 @@ func (r *Reader) readFrames(segment span, size int64) error {
 	return nil
 }
 
-func (r *Reader) take(f frame) error {
+// load reads a stretch of the log, and a long one past the page cache.
+func (r *Reader) load(base, offset int64, size int) ([]byte, error) {
+	skew := int((offset - base) % pageSize)
+	pages := (skew + size + pageSize - 1) / pageSize * pageSize
+	r.buffer = slices.Grow(r.buffer[:0], pages)[:pages]
+	wanted := r.buffer[skew : skew+size]
+	if size >= largeCommit {
+		if file := openDirect(segmentPath(r.spool.dir, base), os.O_RDONLY); file != nil {
+			defer file.Close()
+			if n, _ := file.ReadAt(r.buffer, offset-base-int64(skew)); n >= skew+size { // else readSegment finds out why
+				return wanted, nil
+			}
+		}
+	}
+	return wanted, readSegment(r.spool.dir, base, wanted, offset)
+}
+
+// take passes a frame that is in r.record.
+func (r *Reader) take(f frame) {
 	r.next = f.end()
 	if f.kind == kindReady {
-		return nil
-	}
-	if err := r.record.decode(f); err != nil {
-		return err
+		return
 	}
 	r.passed.pass(&r.record)
 	r.entries = append(r.entries, r.record.entries...)
 	if r.spool.damaged.Load() {
 		r.spool.forgetReported(&r.record)
 	}
-	return nil
 }
 
 // Release says that everything read so far has been delivered. A restart

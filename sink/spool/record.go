@@ -3,6 +3,8 @@ package spool
 import (
 	"encoding/binary"
 	"fmt"
+
+	"swarf/sink/internal/crc"
 )
 
 // label says where a source stands. Commits, marks and snapshots begin with it.
@@ -96,7 +98,7 @@ func (r *record) decode(f frame) error {
 		r.previous, r.time = d.field(), int64(d.number())
 		r.decodeMessages(&d, f.offset)
 	}
-	if d.failed {
+	if d.failed || len(d.rest) > 0 {
 		return fmt.Errorf("the frame at offset %d has a right checksum and cannot be read", f.offset)
 	}
 	return nil
@@ -116,6 +118,28 @@ func (r *record) decodeMessages(d *decoder, offset int64) {
 			Table: heads.field(), Key: heads.field(), Value: d.take(heads.number()),
 		})
 	}
+}
+
+// verify decodes a frame whose body is not yet checked, and reports whether it
+// is intact. It leaves each large value's own checksum in its entry.
+func (r *record) verify(f frame) bool {
+	if r.decode(f) != nil {
+		return false
+	}
+	head := len(f.body)
+	for i := range r.entries {
+		head -= len(r.entries[i].Value)
+	}
+	sum := crc.Update(0, f.body[:head])
+	for i := range r.entries {
+		if e := &r.entries[i]; len(e.Value) < largeValue {
+			sum = crc.Update(sum, e.Value)
+		} else {
+			e.Sum = crc.Update(0, e.Value)
+			sum = crc.Join(sum, e.Sum, len(e.Value))
+		}
+	}
+	return sum == f.sum
 }
 
 // decoder reads fields until one is cut short, and zeros from then on.

@@ -247,7 +247,7 @@ func TestLargeAndSmallCommitsKeepTheirOrder(t *testing.T) {
 	s.segmentSize = 3 * largeCommit
 	dice := rand.NewChaCha8([32]byte{})
 	var want []string
-	for _, count := range []int{3, maxParcels + 2, 2} {
+	for _, count := range []int{3, 13, 2} {
 		for i := range 2 * count {
 			c := Commit{Source: "mill", Messages: append(messageOf(i), messageOf([]int{largeCommit + i, 10}[i%3/2])...)}
 			for _, m := range c.Messages {
@@ -260,8 +260,8 @@ func TestLargeAndSmallCommitsKeepTheirOrder(t *testing.T) {
 			t.Fatalf("read %d messages that differ from the %d committed", len(got), 4*count)
 		}
 	}
-	if s.parcels.made != maxParcels || len(s.parcels.waiting) > 0 {
-		t.Errorf("%d parcels made, %d waiting", s.parcels.made, len(s.parcels.waiting))
+	if s.parcels.memory != parcelMemory || len(s.parcels.waiting) > 0 {
+		t.Errorf("%d bytes of parcels, %d waiting", s.parcels.memory, len(s.parcels.waiting))
 	}
 	must(t, s.Close())
 	s = open(t, dir, 0)

@@ -13,17 +13,15 @@ const (
 	// smaller one is cheaper to copy than to write alone.
 	largeValue = 32 << 10
 	// A commit of this size comes from a source at full speed, and is worth a parcel.
-	largeCommit = 1 << 20
-	parcelSize  = 4 << 20
-	maxParcels  = 6
-	pageSize    = 4096
+	largeCommit  = 1 << 20
+	parcelMemory = 24 << 20 // for all parcels
+	pageSize     = 4096
 )
 
-// parcel is a large commit that stays in memory until the Reader has sent it.
-// That spares reading and checking it again, and lets it go to disk past the
-// page cache, whose fresh pages cost more than all the rest of the way to
-// Kafka. While the Reader is behind there is no parcel to be had, and commits
-// take the ordinary way.
+// parcel is a large commit in one piece, laid out so that it can go to disk
+// past the page cache, whose fresh pages cost more than all the rest of the
+// way to Kafka. A Reader that keeps up sends it from here, and need not read
+// and check it again.
 type parcel struct {
 	buffer []byte
 	offset int64    // in the log
@@ -35,20 +33,35 @@ type parcel struct {
 // parcels is the pool. The Reader owns those that it has taken from waiting.
 type parcels struct {
 	free, waiting []*parcel
-	made          int
+	memory        int // in all buffers
 }
 
-func (all *parcels) get() *parcel {
-	if n := len(all.free); n > 0 {
-		p := all.free[n-1]
-		all.free = all.free[:n-1]
-		return p
+// get returns a parcel of at least size bytes, or nil. If need be it takes the
+// newest that waits, which the Reader will then find on disk.
+func (all *parcels) get(size int) *parcel {
+	rounded := (size/largeCommit + 1) * largeCommit // the next commit will be about as large
+	for rounded <= parcelMemory/2 {
+		switch i := slices.IndexFunc(all.free, func(p *parcel) bool { return len(p.buffer) >= size }); {
+		case i >= 0:
+			return takeOut(&all.free, i)
+		case all.memory+rounded <= parcelMemory:
+			all.memory += rounded
+			return &parcel{buffer: make([]byte, rounded)} // this large, Go aligns it to a page
+		case len(all.free) > 0:
+			all.memory -= len(takeOut(&all.free, 0).buffer)
+		case len(all.waiting) > 0:
+			all.free = append(all.free, takeOut(&all.waiting, len(all.waiting)-1))
+		default:
+			return nil
+		}
 	}
-	if all.made == maxParcels {
-		return nil
-	}
-	all.made++
-	return &parcel{buffer: make([]byte, parcelSize)} // this large, Go aligns it to a page
+	return nil
+}
+
+func takeOut(list *[]*parcel, i int) *parcel {
+	p := (*list)[i]
+	*list = slices.Delete(*list, i, i+1)
+	return p
 }
 
 // write puts a commit and its mark at the log's end and returns their size.
@@ -62,8 +75,8 @@ func (s *Spool) write(c *Commit, l label, previous []byte, now int64) (int64, er
 	putHeader(s.mark, kindMark, s.end+int64(headerSize+length), len(s.mark)-headerSize, crc.Update(0, s.mark[headerSize:]))
 
 	size := headerSize + length + len(s.mark)
-	if size >= largeCommit && size <= parcelSize-pageSize {
-		if p := s.parcels.get(); p != nil {
+	if size >= largeCommit {
+		if p := s.parcels.get(size + pageSize); p != nil {
 			return int64(size), s.writeParcel(p, c, length)
 		}
 	}
