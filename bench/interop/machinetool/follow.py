@@ -12,7 +12,11 @@ import asyncio
 import sys
 from typing import Any
 
-from asyncua import Client, Node, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.common.node import Node
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 MACHINE_TOOL = "http://opcfoundation.org/UA/MachineTool/"
 MACHINERY = "http://opcfoundation.org/UA/Machinery/"
@@ -26,6 +30,10 @@ def say(*words: object) -> None:
     print(*words, flush=True)
 
 
+def node_id(number: int, namespace: int = 0) -> ua.NodeId:
+    return ua.NodeId(ua.Int32(number), ua.Int16(namespace))
+
+
 async def child(parent: Node, name: str) -> Node:
     for reference in await parent.get_children_descriptions():
         if reference.BrowseName.Name == name:
@@ -36,9 +44,9 @@ async def child(parent: Node, name: str) -> Node:
 class Follower:
     def __init__(self, client: Client, machine: Node, namespace: int, isa95: int) -> None:
         self.client, self.machine, self.namespace = client, machine, namespace
-        self.kinds = {ua.NodeId(number, namespace): kind for number, kind in KINDS.items()}
-        self.kinds[ua.NodeId(JOB_ORDER_STATUS, isa95)] = "order"
-        self.kinds[ua.NodeId(ua.ObjectIds.GeneralModelChangeEventType)] = "change"
+        self.kinds = {node_id(number, namespace): kind for number, kind in KINDS.items()}
+        self.kinds[node_id(JOB_ORDER_STATUS, isa95)] = "order"
+        self.kinds[node_id(ObjectIds.GeneralModelChangeEventType)] = "change"
         self.alert: Any = None
 
     async def event_notification(self, e: Any) -> None:
@@ -66,8 +74,8 @@ class Follower:
         try:
             for name in path.split("/"):
                 node = await child(node, name)
-            result = await node.read_data_value(raise_on_bad_status=False)
-        except (LookupError, ua.UaStatusCodeError):
+            result: Any = await node.read_data_value(raise_on_bad_status=False)
+        except (LookupError, UaStatusCodeError):
             return "absent"
         if not result.StatusCode.is_good():
             return str(result.StatusCode.name)
@@ -75,7 +83,7 @@ class Follower:
 
     async def acknowledge(self) -> None:
         await self.client.get_node(self.alert.NodeId).call_method(
-            ua.NodeId(ua.ObjectIds.AcknowledgeableConditionType_Acknowledge), self.alert.EventId, ua.LocalizedText("seen")
+            node_id(ObjectIds.AcknowledgeableConditionType_Acknowledge), self.alert.EventId, ua.LocalizedText("seen")
         )
 
 
@@ -85,7 +93,7 @@ async def main(url: str, name: str, user: str, password: str) -> None:
     client.set_password(password)
     async with client:
         await client.load_data_type_definitions()
-        machines = client.get_node(ua.NodeId(MACHINES, await client.get_namespace_index(MACHINERY)))
+        machines = client.get_node(node_id(MACHINES, await client.get_namespace_index(MACHINERY)))
         while not await machines.get_children():
             await asyncio.sleep(0.05)
         namespace, isa95 = await client.get_namespace_index(MACHINE_TOOL), await client.get_namespace_index(ISA95)
@@ -101,8 +109,8 @@ async def main(url: str, name: str, user: str, password: str) -> None:
                     await follower.acknowledge()
                     say("answer done")
                 case ["refresh"]:
-                    await client.get_node(ua.ObjectIds.ConditionType).call_method(
-                        ua.NodeId(ua.ObjectIds.ConditionType_ConditionRefresh),
+                    await client.get_node(ObjectIds.ConditionType).call_method(
+                        node_id(ObjectIds.ConditionType_ConditionRefresh),
                         ua.Variant(subscription.subscription_id, ua.VariantType.UInt32),
                     )
                     say("answer done")

@@ -50,7 +50,9 @@ func TestJobOnMTConnect(t *testing.T) {
 
 	// Each transition is one of the job, its program and its part.
 	const name, id = "BRACKET.NC", "BRACKET.NC#1"
-	job := func(transition string, runs int) string { return fmt.Sprint("job ", id, " ", transition, " runs ", runs) }
+	job := func(transition string, runs int) string {
+		return fmt.Sprint("job ", id, " ", transition, " runs ", runs)
+	}
 	of := func(kind, transition string) string { return kind + " " + name + " " + transition + " of " + id }
 
 	do(mill.Start, 30)
