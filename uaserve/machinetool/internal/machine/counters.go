@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// durationStep is the step in which durations are shown and saved. Each
-	// step costs a write to disk, also while the machine is idle.
+	// durationStep is the step in which durations are saved. Each is shown one
+	// step later, when it is on disk, so that not even a crash lowers them.
 	durationStep = int64(10 * time.Second)
 
 	// longestTick bounds the time that one tick can add: a longer one is a
@@ -45,10 +45,11 @@ type marker struct {
 // counters are the numbers that never fall.
 type counters struct {
 	lasting
-	changed         bool
-	made            tally // since the last settle
-	powered, worked int64 // nanoseconds that make no whole step yet
-	lastTick        int64
+	changed                   bool
+	made                      tally // since the last settle
+	powered, worked           int64 // nanoseconds that make no whole step yet
+	shownPowered, shownWorked int64 // seconds
+	lastTick                  int64
 }
 
 func (c *counters) nextJob() uint64 {
@@ -146,6 +147,7 @@ func (m *Machine) tick(now int64) {
 		c.worked += passed
 	}
 	if c.powered >= durationStep || c.worked >= durationStep {
+		c.shownPowered, c.shownWorked = c.Powered, c.Worked
 		c.Powered, c.powered = c.Powered+c.powered/1e9, c.powered%1e9
 		c.Worked, c.worked = c.Worked+c.worked/1e9, c.worked%1e9
 		c.changed = true
@@ -163,13 +165,15 @@ func (m *Machine) publishCounters() {
 	if v := m.Root.Get(LifetimeParts); v.Known() && v.Number > c.Parts && v.Number <= maxCount {
 		c.Parts, c.changed = v.Number, true
 	}
-	if v := m.Root.Get(PowerOnHours); v.Known() && v.Number <= maxHours && math.Round(v.Number*3600) > float64(c.Powered) {
-		c.Powered, c.changed = int64(math.Round(v.Number*3600)), true
+	if v := m.Root.Get(PowerOnHours); v.Known() && v.Number <= maxHours {
+		seconds := int64(math.Round(v.Number * 3600))
+		c.changed = c.changed || seconds > c.Powered
+		c.Powered, c.shownPowered = max(c.Powered, seconds), max(c.shownPowered, seconds)
 	}
 	m.Root.set(PartsProduced, number(c.Parts))
-	m.Root.set(PoweredSeconds, number(float64(c.Powered)))
-	m.Root.set(PoweredHours, number(float64(c.Powered/3600)))
-	m.Root.set(WorkedSeconds, number(float64(c.Worked)))
+	m.Root.set(PoweredSeconds, number(float64(c.shownPowered)))
+	m.Root.set(PoweredHours, number(float64(c.shownPowered/3600)))
+	m.Root.set(WorkedSeconds, number(float64(c.shownWorked)))
 }
 
 // savedVersion is the version of the format that Save writes.
@@ -210,7 +214,7 @@ func (s *Source) Restore(data []byte) error {
 	}
 	for name, l := range doc.Machines {
 		if l != nil {
-			s.counters[name] = &counters{lasting: *l}
+			s.counters[name] = &counters{lasting: *l, shownPowered: l.Powered, shownWorked: l.Worked}
 		}
 	}
 	return nil
