@@ -3,6 +3,8 @@ package encode
 import (
 	"fmt"
 	"runtime"
+	"sync"
+	"sync/atomic"
 
 	"swarf/encode/internal/ipc"
 	"swarf/pipeline"
@@ -19,6 +21,7 @@ type Message struct {
 type Codec struct {
 	schemas map[string]*ipc.Schema
 	writers chan *ipc.Writer
+	spares  chan *ipc.Table // empty samples tables, to fill while a full one is compressed
 }
 
 // NewCodec returns the codec for "zstd", "lz4" or "none".
@@ -34,8 +37,12 @@ func NewCodec(compression string) (*Codec, error) {
 			return nil, err
 		}
 	}
+	c.spares = make(chan *ipc.Table, cap(c.writers))
 	for range cap(c.writers) {
 		c.writers <- ipc.NewWriter(codec)
+		if cap(c.writers) > 1 && codec != ipc.None {
+			c.spares <- ipc.NewTable(c.schemas[Samples])
+		}
 	}
 	return c, nil
 }
@@ -48,8 +55,10 @@ type Encoder struct {
 	samples, events, windows, gaps *ipc.Table
 	times                          []int64
 
-	messages []Message // values beyond its length are storage to reuse
-	size     int
+	sealed      []*Message // those beyond its length are storage to reuse
+	size        atomic.Int64
+	compressing sync.WaitGroup
+	flushed     []Message
 }
 
 // NewEncoder returns an encoder for a source.
@@ -83,11 +92,11 @@ func (e *Encoder) Add(b *pipeline.Batch) {
 
 // Empty reports whether Flush would return nothing.
 func (e *Encoder) Empty() bool {
-	return len(e.messages)+e.samples.Rows()+e.events.Rows()+e.windows.Rows()+e.gaps.Rows() == 0
+	return len(e.sealed)+e.samples.Rows()+e.events.Rows()+e.windows.Rows()+e.gaps.Rows() == 0
 }
 
 // Size returns the bytes of the messages that are already complete.
-func (e *Encoder) Size() int { return e.size }
+func (e *Encoder) Size() int { return int(e.size.Load()) }
 
 // Flush returns every row so far as messages, which hold until the encoder's
 // next call.
@@ -96,9 +105,14 @@ func (e *Encoder) Flush() []Message {
 	e.sealAbove(0, Samples, e.samples)
 	e.sealAbove(0, Events, e.events)
 	e.sealAbove(0, Windows, e.windows)
-	messages := e.messages
-	e.messages, e.size = e.messages[:0], 0
-	return messages
+	e.compressing.Wait()
+	e.flushed = e.flushed[:0]
+	for _, m := range e.sealed {
+		e.flushed = append(e.flushed, *m)
+	}
+	e.sealed = e.sealed[:0]
+	e.size.Store(0)
+	return e.flushed
 }
 
 // sealAbove makes a message of a table that has rows and more than size bytes.
@@ -108,14 +122,40 @@ func (e *Encoder) sealAbove(size int, name string, t *ipc.Table) {
 	}
 }
 
-func (e *Encoder) seal(name, key string, t *ipc.Table) {
-	var storage []byte
-	if n := len(e.messages); n < cap(e.messages) {
-		storage = e.messages[:n+1][n].Value[:0]
+func (e *Encoder) seal(name, key string, t *ipc.Table) { e.write(e.next(name, key), t) }
+
+// sealSamples leaves a full table to another core if one is to spare, so that
+// a single source can use them all.
+func (e *Encoder) sealSamples() {
+	m, full := e.next(Samples, e.source), e.samples
+	select {
+	case e.samples = <-e.codec.spares:
+		e.compressing.Go(func() {
+			e.write(m, full)
+			e.codec.spares <- full
+		})
+	default:
+		e.write(m, full)
 	}
+}
+
+// next takes the next place in the order of messages.
+func (e *Encoder) next(name, key string) *Message {
+	n := len(e.sealed)
+	if n == cap(e.sealed) || e.sealed[:n+1][n] == nil {
+		e.sealed = append(e.sealed, new(Message))
+	}
+	e.sealed = e.sealed[:n+1]
+	m := e.sealed[n]
+	m.Table, m.Key = name, key
+	return m
+}
+
+// write moves a table's rows into a message.
+func (e *Encoder) write(m *Message, t *ipc.Table) {
 	w := <-e.codec.writers
-	value := w.Append(storage, t)
+	m.Value = w.Append(m.Value[:0], t)
 	e.codec.writers <- w
 	t.Reset()
-	e.messages, e.size = append(e.messages, Message{name, key, value}), e.size+len(value)
+	e.size.Add(int64(len(m.Value)))
 }

@@ -79,17 +79,17 @@ func addNumber(c *ipc.Column, v float64) {
 }
 
 func (e *Encoder) addBlock(b *pipeline.Block) {
-	columns := e.samples.Columns
-	times, constants, values := columns[0], columns[1:5], columns[5]
 	for first := 0; first < len(b.Values); {
 		room := (maxValues - 3*maxLabel - e.samples.Size()) / sampleBytes
 		n := len(b.Values) - first
 		// Channels often share their times, which compress best in whole blocks.
 		if n > room && e.samples.Rows() > 0 {
-			e.seal(Samples, e.source, e.samples)
+			e.sealSamples()
 			continue
 		}
 		n = min(n, room)
+		columns := e.samples.Columns
+		times, constants, values := columns[0], columns[1:5], columns[5]
 		r := row{constants}
 		r.words(e.source, b.Item.Device.Name, b.Item.ID)
 		r.ints(int64(b.Sequence))

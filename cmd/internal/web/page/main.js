@@ -63,7 +63,7 @@ async function refreshPlot() {
   /** @type {import("./plot.js").Plot} */
   const plot = await get("plot", query);
   if (query.toString() !== chosen().toString()) return;
-  const legend = plot.series ? "Blue: least to greatest sample. Orange: each window's RMS." : "Orange: each window's mean.";
+  const legend = plot.series ? "Blue: min to max. Orange: window RMS." : "Orange: window mean.";
   const drawn = draw(/** @type {HTMLCanvasElement} */ (element("plot")), plot);
   write(element("plot-note"), drawn ? (plot.units ? `${plot.units}. ` : "") + legend : "This item has given no number to plot.");
   const number = (/** @type {string} */ text) => /** @type {Cell} */ ([text, "number"]);

@@ -59,8 +59,7 @@ export function draw(canvas, plot) {
   g.textAlign = "center";
   for (let ago = 0; ago <= LENGTH; ago += 5000) g.fillText(`${-ago / 1000 + 0} s`, x(end - ago), height - 4);
 
-  g.fillStyle = colour("--signal");
-  g.globalAlpha = plot.series ? 0.75 : 1;
+  g.fillStyle = colour(plot.series ? "--envelope" : "--signal");
   buckets.forEach(([time, min, max], i) => {
     if (min === null || max === null) return;
     const [until, nextMin, nextMax] = buckets[i + 1] ?? [end, null, null];
@@ -72,7 +71,6 @@ export function draw(canvas, plot) {
     }
   });
 
-  g.globalAlpha = 1;
   g.fillStyle = colour("--window");
   for (const w of plot.windows ?? []) {
     const level = plot.series ? w.rms : w.mean;
