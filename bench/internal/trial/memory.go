@@ -69,8 +69,8 @@ func (job MemoryJob) Run(ctx context.Context, start Engine) (result Result, err 
 
 	running, stop := context.WithCancel(ctx)
 	defer stop()
-	kept := arena{room: bytes.Repeat([]byte{1}, 4*job.Sources*int(job.Samples))[:0]}
-	wait, err := start(running, agents, job.Codec, tape, func(source string, message []byte) { a.inbox.put(source, kept.copy(message)) })
+	kept := arena{room: bytes.Repeat([]byte{1}, 4*job.Sources*int(job.Samples))}
+	wait, err := start(running, agents, job.Codec, tape, func(source string, message []byte) { a.inbox.put(source, kept.keep(message)) })
 	if err != nil {
 		return result, err
 	}
@@ -111,13 +111,13 @@ type arena struct {
 	room []byte
 }
 
-func (a *arena) copy(b []byte) []byte {
+func (a *arena) keep(b []byte) []byte {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if len(b) > cap(a.room) {
+	if len(b) > len(a.room) {
 		return bytes.Clone(b)
 	}
-	kept := append(a.room, b...)
-	a.room = kept[len(b):]
+	kept := a.room[:copy(a.room, b)]
+	a.room = a.room[len(b):]
 	return kept
 }

@@ -120,7 +120,7 @@ func follow(t *testing.T, a *agent.Agent, query string) func() string {
 	t.Helper()
 	server := httptest.NewServer(a)
 	t.Cleanup(server.Close)
-	response, err := server.Client().Get(server.URL + "/sample?" + query) //nolint:bodyclose // closed with the test
+	response, err := server.Client().Get(server.URL + "/sample?" + query)
 	if err != nil {
 		t.Fatal(err)
 	}
