@@ -75,7 +75,7 @@ func (b *builder) state(declared *ingest.Item, component server.NodeID, k kind) 
 
 func sameMeaning(a, b *ingest.Item) bool {
 	return a.Type == b.Type && a.SubType == b.SubType && a.Units == b.Units && a.Statistic == b.Statistic &&
-		(a.Whole == nil) == (b.Whole == nil) && watched(a) == watched(b)
+		(a.Whole == nil) == (b.Whole == nil) && watched(a) == watched(b) && slices.Equal(a.Constraints.Values, b.Constraints.Values)
 }
 
 // start gives the new items their first state, once their nodes exist.

@@ -1,7 +1,10 @@
 package mtconnect
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
+	"slices"
 	"strings"
 
 	"github.com/gopcua/opcua/ua"
@@ -12,38 +15,63 @@ import (
 // maxEntryBytes bounds a data set or table, whose source may add keys for ever.
 const maxEntryBytes = 1 << 20
 
-// entries is the present content of a data set or table, as JSON by key.
-type entries map[string]json.RawMessage
+// entry is one of a data set or table. An item keeps its entries sorted by key.
+type entry struct {
+	key    string
+	member string // "key":value, in JSON
+}
 
-// setEntries merges a row's changes, in which a removed key is null, and serves
-// the whole as one JSON object. A current row holds the whole already.
-func (it *item) setEntries(row *pipeline.Event, current bool) {
-	var changes entries
-	if err := json.Unmarshal(row.Text, &changes); err != nil {
+// setEntries merges a row's changes and serves the whole as one JSON object. A
+// current row holds the whole already. Only the changes are parsed.
+func (v *View) setEntries(it *item, row *pipeline.Event, current bool) {
+	if current || detail(row).Reset != "" {
+		it.entries = nil
+	}
+	if err := it.mergeEntries(row.Text); err != nil {
 		it.value.SetStatus(ua.StatusBadDecodingError, row.Time)
 		return
 	}
-	if it.entries == nil || current || detail(row).Reset != "" {
-		it.entries = entries{}
+	text := append(v.scratch[:0], '{')
+	for _, e := range it.entries {
+		text = append(append(text, e.member...), ',')
 	}
-	for key, value := range changes {
-		if it.entries[key] = value; string(value) == "null" {
-			delete(it.entries, key)
-		}
-	}
-	text := it.entries.text()
+	text = append(bytes.TrimSuffix(text, []byte{','}), '}')
 	if len(text) > maxEntryBytes {
 		it.entries = nil
 		it.value.SetStatus(ua.StatusBadEncodingLimitsExceeded, row.Time)
 		return
 	}
-	it.value.Set(text, row.Time)
+	v.scratch = text
+	it.value.Set(encodeText(text), row.Time)
 }
 
-func (e entries) text() string {
-	var b strings.Builder
-	encoder := json.NewEncoder(&b)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(e) // its values were decoded from JSON, so this cannot fail
-	return strings.TrimSuffix(b.String(), "\n")
+// mergeEntries takes a JSON object in which a removed key is null.
+func (it *item) mergeEntries(changes []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(changes))
+	if token, _ := decoder.Token(); token != json.Delim('{') {
+		return errors.New("not an object")
+	}
+	for decoder.More() {
+		start := decoder.InputOffset()
+		token, err := decoder.Token()
+		if err != nil {
+			return err
+		}
+		var value json.RawMessage
+		if err := decoder.Decode(&value); err != nil {
+			return err
+		}
+		key, _ := token.(string)
+		e := entry{key, string(bytes.TrimLeft(changes[start:decoder.InputOffset()], ", "))}
+		i, found := slices.BinarySearchFunc(it.entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
+		switch removed := string(value) == "null"; {
+		case found && removed:
+			it.entries = slices.Delete(it.entries, i, i+1)
+		case found:
+			it.entries[i] = e
+		case !removed:
+			it.entries = slices.Insert(it.entries, i, e)
+		}
+	}
+	return nil
 }

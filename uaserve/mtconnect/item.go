@@ -27,7 +27,7 @@ type item struct {
 
 	wording   *wording
 	condition *condition
-	entries   entries
+	entries   []entry
 	point     *point // of a three-space sample and of its axes
 	windows   *plant.Windows
 
@@ -96,7 +96,7 @@ func (v *View) applyEvent(it *item, row *pipeline.Event, snapshot bool) {
 	case row.Unavailable:
 		it.setUnavailable(row.Time)
 	case it.kind == entriesKind:
-		it.setEntries(row, current)
+		v.setEntries(it, row, current)
 	case it.kind == assetKind:
 		body := wire.Writer{B: v.scratch[:0]}
 		body.String(string(row.Text))

@@ -42,6 +42,9 @@ func TestValues(t *testing.T) {
 		{"msg", "Hello", server.Fields{"Text": "Hello"}},
 		{"vars", `{"a":1,"b":"<2>"}`, `{"a":1,"b":"<2>"}`},
 		{"vars", `{"a":null,"c":{"x":3}}`, `{"b":"<2>","c":{"x":3}}`},
+		{"vars", `{"b":4,"a\"":5,"z":null}`, `{"a\"":5,"b":4,"c":{"x":3}}`},
+		{"vars", `{"a\"":null,"b":null,"c":null}`, `{}`},
+		{"vars", `[1,2]`, ua.StatusBadDecodingError},
 		{"vars", `{"d":"` + strings.Repeat("x", maxEntryBytes) + `"}`, ua.StatusBadEncodingLimitsExceeded},
 	} {
 		r.send(r.says(c.item, c.text))

@@ -14,7 +14,11 @@ import math
 import sys
 from typing import Any
 
-from asyncua import Client, Node, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.common.node import Node
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 PLANT = "urn:swarf:plant"
 MTCONNECT = "http://opcfoundation.org/UA/MTConnect/v2/"
@@ -86,8 +90,8 @@ async def crawl(client: Client) -> None:
 
 
 async def check_variables(client: Client, nodes: list[Node], seen: set[ua.NodeId]) -> None:
-    types = await client.read_attributes(nodes, ua.AttributeIds.DataType)
-    values = await client.read_attributes(nodes, ua.AttributeIds.Value)
+    types = await client.read_attributes(nodes, AttributeIds.DataType)
+    values = await client.read_attributes(nodes, AttributeIds.Value)
     for node, data_type, value in zip(nodes, types, values, strict=True):
         if data_type.Value is None or data_type.Value.Value not in seen:
             say(problem=f"the data type of {node} is not served")
@@ -100,9 +104,9 @@ async def watch(client: Client, device: str, items: list[str]) -> None:
     paths = [[ua.QualifiedName(name)] for name in STANDARD_FIELDS]
     paths += [[ua.QualifiedName(name, mtconnect)] for name in MTCONNECT_FIELDS]
     paths += [[ua.QualifiedName("Trigger", plant)], [ua.QualifiedName("EventType")]]
-    base = ua.NodeId(ua.ObjectIds.BaseEventType)
+    base = client.get_node(ObjectIds.BaseEventType).nodeid
     selection = ua.EventFilter(
-        SelectClauses=[ua.SimpleAttributeOperand(base, path, ua.AttributeIds.Value) for path in paths]
+        SelectClauses=[ua.SimpleAttributeOperand(base, path, AttributeIds.Value) for path in paths]
     )
 
     class Handler:
@@ -119,15 +123,15 @@ async def watch(client: Client, device: str, items: list[str]) -> None:
             )
 
     subscription = await client.create_subscription(20, Handler())
-    await subscription.subscribe_events(client.get_node(ua.NodeId(device, plant)), evfilter=selection, queuesize=1000)
-    nodes = [client.get_node(ua.NodeId(item, plant)) for item in items]
-    for handle in await subscription.subscribe_data_change(nodes, queuesize=1000, sampling_interval=0):
+    await subscription.subscribe_events(client.get_node(f"ns={plant};s={device}"), evfilter=selection, queuesize=1000)
+    nodes = [client.get_node(f"ns={plant};s={item}") for item in items]
+    for handle in await subscription.subscribe_data_change(nodes, queuesize=1000, sampling_interval=ua.Double(0)):
         if isinstance(handle, ua.StatusCode):
             handle.check()
     say(ready=True)
     while await asyncio.to_thread(sys.stdin.readline):
-        await client.get_node(ua.ObjectIds.ConditionType).call_method(
-            ua.NodeId(ua.ObjectIds.ConditionType_ConditionRefresh),
+        await client.get_node(ObjectIds.ConditionType).call_method(
+            client.get_node(ObjectIds.ConditionType_ConditionRefresh).nodeid,
             ua.Variant(subscription.subscription_id, ua.VariantType.UInt32),
         )
 

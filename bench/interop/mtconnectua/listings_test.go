@@ -164,9 +164,13 @@ func TestListings(t *testing.T) {
 	playSeries(t, a, clients)
 	playOtherKinds(t, a, clients)
 
-	t.Log("the agent goes away")
+	t.Log("the agent goes away, and comes back with nothing new")
 	a.stop()
 	clients.expect(t, series, "BadNotConnected")
+	clients.expect(t, mode, "BadNotConnected")
+	a.listen(t, a.server.Listener.Addr().String())
+	clients.expect(t, series, "418.04 20:49:19.4981Z")
+	clients.expect(t, mode, "2 20:58:19.9981Z")
 	for _, w := range clients {
 		w.input.Close()
 		w.process.Output(t)

@@ -6,6 +6,8 @@ package mtconnectua
 
 import (
 	"encoding/json"
+	"net"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/exec"
@@ -71,10 +73,20 @@ func startAgent(t *testing.T, devices, version string) *simulated {
 	if err != nil {
 		t.Fatal(err)
 	}
-	server := httptest.NewServer(a)
-	s := &simulated{a, server}
+	s := &simulated{Agent: a}
+	s.listen(t, "127.0.0.1:0")
 	t.Cleanup(s.stop)
 	return s
+}
+
+func (s *simulated) listen(t *testing.T, address string) {
+	t.Helper()
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.server = &httptest.Server{Listener: listener, Config: &http.Server{Handler: s.Agent}}
+	s.server.Start()
 }
 
 func (s *simulated) stop() {
