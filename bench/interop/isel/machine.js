@@ -19,6 +19,7 @@ const requests = {}; // how many of each service
 const calls = []; // each method call, with its arguments
 const variables = new Map(); // by swarf's item id
 let namespace;
+let holdCalls = false; // and never answer them
 
 function object(parent, name, id) {
   const node = namespace.addObject({ browseName: name, componentOf: parent });
@@ -57,17 +58,37 @@ function properties(parent, type, value, names, extra) {
   for (const name of names.split(" ")) variable(parent, name, type, value, extra);
 }
 
+// This server gives no definition of JobListElementType, and reads one in the order of EUROMAP 83.
+function readJob(element) {
+  if (!element.buffer) return element;
+  const stream = new ua.BinaryStream(element.buffer);
+  const texts = Array.from({ length: 6 }, () => ua.decodeString(stream));
+  const lists = Array.from({ length: 3 }, () => ua.decodeArray(stream, ua.decodeString));
+  return [texts[0], texts[4], lists[0], ua.decodeString(stream), element.buffer.length - stream.length];
+}
+
+function addJobs(mes) {
+  const element = namespace.createDataType({ browseName: "JobListElementType", subtypeOf: "Structure", isAbstract: false });
+  namespace.addObject({ browseName: { name: "Default Binary", namespaceIndex: 0 }, encodingOf: element, typeDefinition: "DataTypeEncodingType" });
+  const jobs = object(mes, "Jobs");
+  method(jobs, "SendJobList", { JobList: "JobListElementType[]" });
+  const active = object(jobs, "ActiveJobValues");
+  variable(active, "JobStatus", "Int32", 0);
+  method(active, "StartJob", {});
+}
+
 function method(parent, name, inputs, act = () => StatusCodes.Good) {
   const inputArguments = Object.entries(inputs).map(([argument, type]) => ({
     name: argument,
-    dataType: DataType[type.replace("[]", "")],
+    dataType: DataType[type.replace("[]", "")] ?? namespace.findDataType(type.replace("[]", "")).nodeId,
     valueRank: type.endsWith("[]") ? 1 : -1,
   }));
   const node = namespace.addMethod(parent, { browseName: name, inputArguments });
   node.bindMethod((args, _context, done) => {
-    const values = args.map((a) => (a.arrayType === VariantArrayType.Array ? [...a.value] : a.value));
+    const values = args.map((a) => (a.arrayType === VariantArrayType.Array ? [...a.value].map(readJob) : a.value));
     calls.push([name, ...values]);
-    done(null, { statusCode: act(...values) });
+    if (holdCalls) console.log(`holding ${name}`);
+    else done(null, { statusCode: act(...values) });
   });
 }
 
@@ -158,6 +179,8 @@ function addMachine(space) {
   variable(handling, "FileName", "String", "", writable);
   variable(object(object(handling, "JobsList"), "J0"), "Material", "String", []);
   variable(object(machine, "ArrayHandling"), "Index", "UInt16", 0, writable);
+  const folder = object(object(machine, "FileHandling"), "ISO");
+  space.findObjectType("FileType").instantiate({ namespace, browseName: "lid.iso", description: "D:\\CNC\\ISO\\lid.iso", componentOf: folder });
   const tools = addCnc(machine);
 
   const mes = top(top(objects, "DeviceSet"), "IMM_isel_4711");
@@ -166,9 +189,7 @@ function addMachine(space) {
   variable(information, "SerialNumber", "String", "4711");
   const zone = new ua.TimeZoneDataType({ offset: 60, daylightSavingInOffset: false });
   variable(object(mes, "MachineConfiguration"), "TimeZoneOffset", "ExtensionObject", zone, { dataType: "TimeZoneDataType", ...writable });
-  const job = object(object(mes, "Jobs"), "ActiveJobValues");
-  variable(job, "JobStatus", "Int32", 0);
-  method(job, "StartJob", {});
+  addJobs(mes);
 
   const tool = top(top(objects, "Machines"), "Mill");
   variable(object(tool, "Identification"), "ProductInstanceUri", "String", "urn:isel:4711");
@@ -182,6 +203,7 @@ function obey(order, tools) {
     const { node, type } = variables.get(id);
     node.setValueFromSource(variant(type, type === "ByteString" ? Buffer.from(value) : value));
   }
+  holdCalls ||= order.holdCalls;
   if (order.addTool) addTool(tools, order.addTool);
   if (order.removeTool) tools.addressSpace.deleteNode(tools.getComponentByName(`T${order.removeTool}`));
 }
