@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
+	"strings"
 	"time"
 
 	"github.com/gopcua/opcua/ua"
@@ -59,5 +61,10 @@ func describe(err error) string {
 	case err == context.DeadlineExceeded, err == ua.StatusBadTimeout: //nolint:errorlint // likewise
 		return "the machine stopped answering"
 	}
-	return validText(err.Error())
+	text := validText(err.Error())
+	// Our own port would make a lasting fault look new at every try.
+	if socket, ok := errors.AsType[*net.OpError](err); ok && socket.Source != nil {
+		text = strings.Replace(text, socket.Source.String()+"->", "", 1)
+	}
+	return text
 }

@@ -149,6 +149,7 @@ func (r *reader) disconnect(ctx context.Context, err error) {
 	}
 	if problem := describe(err); problem != r.problem {
 		r.problem = problem
+		r.log.Warn("cannot read the machine; trying again", "cause", problem)
 		if f, err := r.claim(ctx, time.Now().UnixNano()); err == nil {
 			f.Link, f.Problem = ingest.Down, problem
 			r.out.Publish()
@@ -158,15 +159,18 @@ func (r *reader) disconnect(ctx context.Context, err error) {
 
 // follow publishes messages until something fails.
 func (r *reader) follow(ctx context.Context) error {
-	for {
+	for first := true; ; first = false {
 		m, err := r.subscription.Next(ctx, r.conn)
 		if err != nil {
 			return err
 		}
+		if first {
+			r.problem = ""
+			r.log.Info("reading the machine", "security", r.conn.Security, "items", len(r.catalog.Items), "resumed", r.resumed)
+		}
 		if err := r.publish(ctx, m); err != nil {
 			return err
 		}
-		r.problem = ""
 		switch {
 		case m.More:
 		case r.lostBefore != 0:

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 	"go.uber.org/goleak"
 
@@ -155,6 +156,40 @@ func TestALostMessageIsRepublished(t *testing.T) {
 	iseltest.Equal(t, "names", s.Texts("Production.ActiveProgram.Name"), names...)
 	if cutter.Swallowed() != 3 || len(s.Gaps) > 0 || s.Catalogs != 1 || len(s.Fired()) > 0 {
 		t.Errorf("%d cuts gave the gaps %v, %d catalogs and the triggers %v", cutter.Swallowed(), s.Gaps, s.Catalogs, s.Fired())
+	}
+}
+
+// TestWhatACutCanCost loses a message, and then makes one step of the recovery fail.
+func TestWhatACutCanCost(t *testing.T) {
+	t.Parallel()
+	const name = "Production.ActiveProgram.Name"
+	for what, c := range map[string]struct {
+		fails  uint16
+		status ua.StatusCode
+		login  isel.Security
+		gaps   int
+	}{
+		"the message is gone": {id.RepublishResponse_Encoding_DefaultBinary, ua.StatusBadMessageNotAvailable, isel.Security{}, 1},
+		"the session is gone": {id.ActivateSessionResponse_Encoding_DefaultBinary, ua.StatusBadSessionIDInvalid, isel.Security{}, 1},
+		"a new session takes the subscription over": {
+			id.ActivateSessionResponse_Encoding_DefaultBinary, ua.StatusBadSessionIDInvalid, isel.Security{User: "mes", Password: "spindle"}, 0,
+		},
+	} {
+		t.Run(what, func(t *testing.T) {
+			t.Parallel()
+			m := iseltest.Start(t, "")
+			cutter := iseltest.NewCutter(t, m.Addr)
+			r := read(t, isel.Config{URL: cutter.URL, Security: c.login})
+			cutter.Fail(c.fails, c.status)
+			cutter.CutAt(func(answer []byte) bool { return bytes.Contains(answer, []byte("lid.nc")) })
+			m.Variable(name).Set("lid.nc", 0)
+			s := r.Await(t, name, "lid.nc") // by whatever way: a value must not stay stale
+			changed := s.Of(name)[1].Time
+			if len(s.Gaps) != c.gaps || c.gaps > 0 && (s.Gaps[0].Cause != ingest.Disconnected || s.Gaps[0].End < changed) {
+				t.Errorf("the gaps are %v; want %d, past %d", s.Gaps, c.gaps, changed)
+			}
+			iseltest.Equal(t, "a value that did not change", s.Texts(xPosition), "0")
+		})
 	}
 }
 

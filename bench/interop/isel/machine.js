@@ -85,10 +85,8 @@ function method(parent, name, inputs, act = () => StatusCodes.Good) {
   }));
   const node = namespace.addMethod(parent, { browseName: name, inputArguments });
   node.bindMethod((args, _context, done) => {
-    const values = args.map((a) => (a.arrayType === VariantArrayType.Array ? [...a.value].map(readJob) : a.value));
-    calls.push([name, ...values]);
     if (holdCalls) console.log(`holding ${name}`);
-    else done(null, { statusCode: act(...values) });
+    else done(null, { statusCode: act(...args.map((a) => a.value)) });
   });
 }
 
@@ -241,6 +239,10 @@ async function main() {
   server.on("request", (request) => {
     const service = request.schema.name.replace("Request", "");
     requests[service] = (requests[service] ?? 0) + 1;
+    for (const call of request.methodsToCall ?? []) {
+      const values = call.inputArguments.map((a) => (a.arrayType === VariantArrayType.Array ? [...a.value].map(readJob) : a.value));
+      calls.push([server.engine.addressSpace.findNode(call.methodId).browseName.name, ...values]);
+    }
     if (service === "Browse") request.requestedMaxReferencesPerNode = 5;
   });
   await server.start();

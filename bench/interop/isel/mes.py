@@ -4,12 +4,16 @@ It prints what it sees, one line a step, for the Go test to compare.
 """
 
 import asyncio
+import logging
 import sys
 from typing import Any
 
-from asyncua import Client, Node, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.client.ua_file_transfer import UaDirectory, UaFile
+from asyncua.common.node import Node
 from asyncua.ua import OpenFileMode
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 PROGRAM = b"(lid)\nT1 M6\nS9000 M3\nG1 X10 F600\nM30\n"
 
@@ -19,14 +23,14 @@ class Plant:
         self.client, self.namespace = client, namespace
 
     def node(self, source: str, path: str) -> Node:
-        return self.client.get_node(ua.NodeId(f"{source}/{source}/{path}", self.namespace))
+        return self.client.get_node(f"ns={self.namespace};s={source}/{source}/{path}")
 
     async def call(self, source: str, path: str, *arguments: Any) -> str:
         """Returns the name of the call's status."""
         owner = self.node(source, path.rpartition(".")[0])
         try:
-            await owner.call_method(self.node(source, path), *arguments)
-        except ua.UaStatusCodeError as error:
+            await owner.call_method(self.node(source, path).nodeid, *arguments)
+        except UaStatusCodeError as error:
             return str(ua.StatusCode(error.code).name)
         return "Good"
 
@@ -48,15 +52,16 @@ class Changes:
         self.queue.put_nowait(value)
 
 
-async def crawl(node: Node) -> int:
-    """Reads every variable below a node, and counts those that have a value."""
-    count = 0
+async def crawl(node: Node) -> dict[str, bool]:
+    """Reads every variable below a node, and tells whether each has a value."""
+    found = {}
     for reference in await node.get_children_descriptions():
         below = Node(node.session, reference.NodeId)
         if reference.NodeClass == ua.NodeClass.Variable:
-            count += (await below.read_data_value(raise_on_bad_status=False)).StatusCode.is_good()
-        count += await crawl(below)
-    return count
+            value = await below.read_data_value(raise_on_bad_status=False)
+            found[reference.NodeId.Identifier] = value.StatusCode == ua.StatusCode()
+        found |= await crawl(below)
+    return found
 
 
 async def run_job(plant: Plant) -> None:
@@ -73,12 +78,12 @@ async def run_job(plant: Plant) -> None:
     orders, positions = Changes(), Changes()
     for changes, node in (orders, await child(control, "JobOrderList")), (positions, plant.node("router", "CncAxisList.X.Position")):
         subscription = await client.create_subscription(20, changes)
-        await subscription.subscribe_data_change(node, queuesize=1000, sampling_interval=0)
+        await subscription.subscribe_data_change(node, queuesize=1000, sampling_interval=ua.Double(0))
 
     types: Any = ua
     order = types.ISA95JobOrderDataType(JobOrderID="lid-1", WorkMasterID=[types.ISA95WorkMasterDataType(ID="OpcUaImport/lid.nc")])
     comment = ua.Variant([], ua.VariantType.LocalizedText)
-    print("Store", await control.call_method(await child(control, "Store"), order, comment))
+    print("Store", await control.call_method((await child(control, "Store")).nodeid, order, comment))
     states: list[str] = []
     while "Ended" not in states:
         for entry in await orders.queue.get() or []:
@@ -86,7 +91,7 @@ async def run_job(plant: Plant) -> None:
             if state not in states:
                 states.append(state)
                 if state == "NotAllowedToStart":
-                    print("Start", await control.call_method(await child(control, "Start"), "lid-1", comment))
+                    print("Start", await control.call_method((await child(control, "Start")).nodeid, "lid-1", comment))
     print(*states)
     path = [await positions.queue.get()]
     while path[-1] != 10:
@@ -95,7 +100,8 @@ async def run_job(plant: Plant) -> None:
 
     await UaDirectory(folder).delete(created)
     print("left", [r.BrowseName.Name for r in await folder.get_children_descriptions(nodeclassmask=ua.NodeClass.Object)])
-    print("crawled", await crawl(await child(client.nodes.objects, "router")) > 900)
+    found = await crawl(await child(client.nodes.objects, "router"))
+    print("crawled", "router/router/CncIoList.DI[63]" in found, "without a value", [name for name in found if not found[name]])
 
 
 async def command(plant: Plant) -> None:
@@ -132,4 +138,5 @@ async def main(task: str, url: str, uri: str, certificate: str, key: str) -> Non
 
 
 if __name__ == "__main__":
+    logging.getLogger("asyncua").setLevel(logging.ERROR)
     asyncio.run(asyncio.wait_for(main(*sys.argv[1:]), 100))

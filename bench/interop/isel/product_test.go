@@ -131,7 +131,7 @@ func TestCommandsFromAsyncua(t *testing.T) {
 	p := startProduct(t, mill, cutter.URL)
 
 	iseltest.Equal(t, "a job through Job Management", p.mes(t, "job"),
-		"uploaded True", "Store 1", "Start 1", "NotAllowedToStart Running Ended", "X rose to 10 True True", "left []", "crawled True")
+		"uploaded True", "Store 1", "Start 1", "NotAllowedToStart Running Ended", "X rose to 10 True True", "left []", "crawled True without a value []")
 	iseltest.Equal(t, "commands", p.mes(t, "command"),
 		"Good", "Good", "BadOutOfRange", "BadInvalidArgument", "BadNotExecutable", "Good", `D:\CNC\ISO\lid.iso`)
 

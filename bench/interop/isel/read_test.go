@@ -6,8 +6,10 @@ import (
 	"crypto/sha1"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"swarf/bench/sim/isel/iseltest"
 	"swarf/ingest"
@@ -30,6 +32,16 @@ func TestReadNodeOPCUA(t *testing.T) {
 	t.Run("values", func(t *testing.T) { checkValues(t, p, r) })
 	t.Run("conditions and triggers", func(t *testing.T) { checkConditions(t, p, r) })
 	t.Run("tools", func(t *testing.T) { checkTools(t, p, r) })
+	t.Run("revised interval", func(t *testing.T) {
+		source, err := isel.New(isel.Config{Name: "mill", URL: "opc.tcp://" + p.addr, Interval: 2 * time.Millisecond, Security: security})
+		if err != nil {
+			t.Fatal(err)
+		}
+		notes := iseltest.Record(t, source, ingest.Position{}).Await(t, "MachineMode", "1").Notes
+		if !slices.Contains(notes, ingest.Note{Kind: "revised_interval", Subject: "2ms to 10ms", Count: 1}) {
+			t.Errorf("the notes are %v", notes)
+		}
+	})
 
 	asked := p.tell(t, order{}).Requests
 	if asked["Write"] != 0 || asked["Call"] != 0 || asked["Publish"] == 0 || asked["BrowseNext"] == 0 {

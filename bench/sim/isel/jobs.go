@@ -206,3 +206,6 @@ func (m *Machine) StartJob() error { return m.try(m.startJob) }
 
 // InterruptJob holds the job that runs.
 func (m *Machine) InterruptJob() error { return m.try(m.interruptJob) }
+
+// FinishJob aborts the job that has been started.
+func (m *Machine) FinishJob() error { return m.try(m.finishJob) }

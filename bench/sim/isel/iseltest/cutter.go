@@ -1,9 +1,12 @@
 package iseltest
 
 import (
+	"encoding/binary"
 	"net"
 	"sync"
 	"testing"
+
+	"github.com/gopcua/opcua/ua"
 )
 
 // Cutter is a TCP relay on loopback whose connections can be cut.
@@ -14,6 +17,7 @@ type Cutter struct {
 	conns   []net.Conn
 	refuse  bool
 	swallow func(answer []byte) bool
+	alter   func(answer []byte)
 	cuts    int
 }
 
@@ -76,6 +80,9 @@ func (c *Cutter) relay(to, from net.Conn, answers bool) {
 func (c *Cutter) swallows(answer []byte) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.alter != nil {
+		c.alter(answer)
+	}
 	if c.swallow == nil || !c.swallow(answer) {
 		return false
 	}
@@ -105,6 +112,20 @@ func (c *Cutter) CutAt(match func(answer []byte) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.swallow = match
+}
+
+// Fail gives the next response of a service a bad result. It needs a channel
+// without security. The response is named by the id of its binary encoding.
+func (c *Cutter) Fail(response uint16, status ua.StatusCode) {
+	const typeAt, resultAt = 26, 40
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.alter = func(answer []byte) {
+		if len(answer) >= resultAt+4 && string(answer[:3]) == "MSG" && binary.LittleEndian.Uint16(answer[typeAt:]) == response {
+			binary.LittleEndian.PutUint32(answer[resultAt:], uint32(status))
+			c.alter = nil
+		}
+	}
 }
 
 // Swallowed returns how often CutAt has struck.

@@ -7,12 +7,14 @@ import (
 	"sync"
 	"testing"
 
+	"golang.org/x/crypto/bcrypt"
+
 	"swarf/bench/sim/isel"
 	"swarf/uaserve/server"
 )
 
-// Machine is a simulated machine on loopback, open to anyone. Its time passes
-// only by Step or Run.
+// Machine is a simulated machine on loopback, open to anyone and to the user
+// "mes" with the password "spindle". Its time passes only by Step or Run.
 type Machine struct {
 	*isel.Machine
 	Server    *server.Server
@@ -24,7 +26,13 @@ type Machine struct {
 // Start starts an idle machine at an address, or on a free port if that is empty.
 func Start(t testing.TB, addr string) *Machine {
 	t.Helper()
-	s, err := server.New(server.Config{Name: "isel", AllowNone: true, Anonymous: true})
+	hash, err := bcrypt.GenerateFromPassword([]byte("spindle"), bcrypt.MinCost)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s, err := server.New(server.Config{
+		Name: "isel", AllowNone: true, Anonymous: true, Users: []server.User{{Name: "mes", PasswordHash: string(hash)}},
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

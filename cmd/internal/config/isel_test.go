@@ -1,0 +1,38 @@
+package config
+
+import (
+	"strings"
+	"testing"
+	"time"
+)
+
+func parseIsel(keys string) (*Config, error) {
+	c, err := Parse("swarf.yaml", []byte("kafka: {brokers: [embedded]}\nsources:\n  - "+keys+"\n"), nil)
+	if err != nil {
+		return nil, err
+	}
+	return c, c.CheckRun()
+}
+
+func TestIselKeys(t *testing.T) {
+	c, err := parseIsel(`{isel: "opc.tcp://isel-pc", slow_interval: 1s, deadband: {"*.Position": 0.5}, security: none, commands: ["*"]}`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := c.Sources[0].IselConfig(); got.Name != "isel-pc:4840" || got.SlowInterval != time.Second ||
+		got.Deadband["*.Position"] != 0.5 || !got.Security.None {
+		t.Errorf("got %+v", got)
+	}
+	for keys, want := range map[string]string{
+		`{isel: "isel-pc:4840"}`:                                  "swarf.yaml:3: sources[0].isel: \"isel-pc:4840\" is no OPC UA address",
+		`{isel: "opc.tcp://a", commands: [job]}`:                  `sources[0].commands: "job" is no group`,
+		`{isel: "opc.tcp://a", security: off}`:                    "sources[0].security",
+		`{isel: "opc.tcp://a", interval: 10us}`:                   "between 1ms and 1h",
+		`{isel: "opc.tcp://a", user_key: a.pem}`:                  "go together",
+		`{mtconnect: "http://agent:5000", commands: [variables]}`: "applies only to isel sources",
+	} {
+		if _, err := parseIsel(keys); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v; want %s", keys, err, want)
+		}
+	}
+}
