@@ -77,6 +77,8 @@ func (c *Conn) login(ctx context.Context, cfg *Config, e *endpoint, previous *Se
 		if c.Resumed {
 			return nil
 		}
+		// gopcua may attach it even so, and would then close it with its subscription.
+		_, _ = c.client.DetachSession(ctx) // never fails
 		if err != nil && !isStatus(err) {
 			return fmt.Errorf("take over the session: %w", err)
 		}
