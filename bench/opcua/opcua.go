@@ -20,8 +20,9 @@ import (
 )
 
 const (
-	// At this period node-opcua keeps up with 1,000 variables on one core.
-	comparePeriod = 20 * time.Millisecond
+	// At this period 1,000 variables take node-opcua most of a core. A server that
+	// cannot keep up counts more slowly, and loses nothing by that.
+	comparePeriod = 10 * time.Millisecond
 
 	targetRatio = 10
 

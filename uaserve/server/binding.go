@@ -36,7 +36,7 @@ func (s *Server) bind(it *item) {
 		v = n.variable()
 	}
 	if it.variable != v {
-		it.variable.unwatch(func(other *item) bool { return other == it })
+		it.variable.unwatch(it)
 	}
 	it.sub.mu.Lock()
 	if it.polled = polled; polled {
@@ -67,10 +67,7 @@ func (v *Variable) watch(it *item, add bool, since int64) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if add {
-		if v.watchers == nil {
-			v.watchers = new([]*item)
-		}
-		*v.watchers = append(*v.watchers, it)
+		it.nextWatcher, v.watchers = v.watchers, it
 	}
 	s := v.current()
 	if s.time == 0 {
@@ -79,15 +76,16 @@ func (v *Variable) watch(it *item, add bool, since int64) {
 	it.offer(s, time.Now().UnixNano())
 }
 
-func (v *Variable) unwatch(gone func(*item) bool) {
+func (v *Variable) unwatch(it *item) {
 	if v == nil {
 		return
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.watchers != nil {
-		if *v.watchers = slices.DeleteFunc(*v.watchers, gone); len(*v.watchers) == 0 {
-			v.watchers = nil
+	for link := &v.watchers; *link != nil; link = &(*link).nextWatcher {
+		if *link == it {
+			*link, it.nextWatcher = it.nextWatcher, nil
+			return
 		}
 	}
 }
@@ -174,7 +172,7 @@ func (sub *subscription) deleteItem(it *item) {
 			delete(table, it.target.node)
 		}
 	}
-	it.variable.unwatch(same)
+	it.variable.unwatch(it)
 	remove(s.bindings.items)
 	s.bindings.count.Add(-1)
 	if it.wantsEvents() {

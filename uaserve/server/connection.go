@@ -40,7 +40,7 @@ type connection struct {
 
 type response struct {
 	requestID uint32
-	message   []byte
+	message   channel.Message
 }
 
 func (s *Server) newConnection(ctx context.Context, socket net.Conn) *connection {
@@ -158,12 +158,12 @@ func (c *connection) awaitRoom() bool {
 }
 
 // send queues a message and never waits.
-func (c *connection) send(requestID uint32, message []byte) {
+func (c *connection) send(requestID uint32, message channel.Message) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.closed {
 		c.outbox = append(c.outbox, response{requestID, message})
-		c.backlog += len(message)
+		c.backlog += message.Len()
 		c.changed.Broadcast()
 	}
 }
@@ -177,7 +177,7 @@ func (c *connection) write() {
 				c.socket.Close()
 				return
 			}
-			written += len(r.message)
+			written += r.message.Len()
 		}
 		batch = c.nextBatch(written)
 	}

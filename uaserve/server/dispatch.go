@@ -8,6 +8,7 @@ import (
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/uaserve/internal/channel"
 	"swarf/uaserve/internal/wire"
 )
 
@@ -126,7 +127,7 @@ func (x *exchange) finish(err error) {
 		x.w.B = nil
 		x.w.Response(id.ServiceFault_Encoding_DefaultBinary, x.header.Handle, x.statusOf(err))
 	}
-	x.conn.send(x.requestID, x.w.B)
+	x.conn.send(x.requestID, channel.Message{x.w.B})
 }
 
 // statusOf returns the status code that a client gets for an error.

@@ -114,7 +114,7 @@ func (d *direct) answers() map[uint32]ua.StatusCode {
 	defer d.conn.mu.Unlock()
 	results := map[uint32]ua.StatusCode{}
 	for _, response := range d.conn.outbox {
-		r := wire.NewReader(response.message)
+		r := wire.NewReader(response.message[0])
 		_, _, _ = r.NodeID(), r.Time(), r.Uint32()
 		results[response.requestID] = ua.StatusCode(r.Uint32())
 	}

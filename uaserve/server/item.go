@@ -20,28 +20,30 @@ const (
 
 // item is a monitored item. Nothing samples it by the clock: its variable offers
 // it every change, and it thins them to its sampling interval.
+//
+// What a change touches comes first, since that is mostly a matter of cache misses.
 type item struct {
-	sub    *subscription
-	id     uint32
-	target target
+	sub         *subscription
+	nextWatcher *item // of the same variable, whose lock guards it
 
-	variable *Variable // that it watches; guarded by the bindings' lock
-
-	// The subscription's lock guards the rest.
-	monitoring
-	mode     ua.MonitoringMode // Disabled once it is deleted
-	queue    queue
-	last     sample // the last one queued
-	next     int64  // when the next sample may be taken
-	held     notification
-	triggers []*item
-	polledAt time.Time
-
-	listed     bool // in the subscription's ready list
-	holding    bool // in its holding list
+	// The subscription's lock guards these.
+	last       sample // the last one queued
+	queue      queue
+	held       *notification     // waits for the sampling interval if it is set
+	mode       ua.MonitoringMode // Disabled once it is deleted
+	listed     bool              // in the subscription's ready list
+	holding    bool              // in its holding list
 	triggered  bool
 	overflowed bool // events were lost
-	polled     bool
+	triggers   []*item
+	monitoring
+	next     int64 // when the next sample may be taken
+	polled   bool
+	polledAt time.Time
+
+	id       uint32
+	target   target
+	variable *Variable // that it watches; guarded by the bindings' lock
 }
 
 func (it *item) wantsEvents() bool { return it.target.attribute == ua.AttributeIDEventNotifier }
@@ -88,17 +90,22 @@ func (it *item) consider(n *notification) {
 	if it.mode == ua.MonitoringModeDisabled {
 		return
 	}
-	if it.held.set {
+	if it.holds() {
 		it.release(n.arrival)
 	}
-	if !it.held.set && it.isDue(n.arrival) {
+	if !it.holds() && it.isDue(n.arrival) {
 		it.take(n, n.arrival)
 		return
 	}
-	if it.held = *n; !it.holding {
+	if it.held == nil {
+		it.held = new(notification)
+	}
+	if *it.held = *n; !it.holding {
 		it.holding, it.sub.holding = true, append(it.sub.holding, it)
 	}
 }
+
+func (it *item) holds() bool { return it.held != nil && it.held.set }
 
 // isDue also holds if the wall clock has been set back.
 func (it *item) isDue(now int64) bool {
@@ -107,17 +114,17 @@ func (it *item) isDue(now int64) bool {
 
 func (it *item) release(now int64) {
 	if it.isDue(now) {
-		it.take(&it.held, min(it.next, now))
-		it.held = notification{}
+		it.take(it.held, min(it.next, now))
+		*it.held = notification{}
 	}
 }
 
 func (sub *subscription) releaseHeld(now int64) {
 	sub.holding = slices.DeleteFunc(sub.holding, func(it *item) bool {
-		if it.held.set {
+		if it.holds() {
 			it.release(now)
 		}
-		it.holding = it.held.set
+		it.holding = it.holds()
 		return !it.holding
 	})
 }
@@ -273,7 +280,7 @@ func (it *item) setMode(mode ua.MonitoringMode) (enabled bool) {
 	enabled = it.mode == ua.MonitoringModeDisabled && mode != it.mode
 	if it.mode = mode; mode == ua.MonitoringModeDisabled {
 		it.queue.clear(&it.sub.memory)
-		it.last, it.held, it.next, it.triggered, it.overflowed = sample{}, notification{}, 0, false, false
+		it.last, it.held, it.next, it.triggered, it.overflowed = sample{}, nil, 0, false, false
 	}
 	it.list()
 	return enabled

@@ -19,13 +19,13 @@ const (
 
 // monitoring is the parameters of a monitored item, as revised.
 type monitoring struct {
-	handle        uint32
 	interval      time.Duration
 	size          int
-	discardOldest bool
-	timestamps    ua.TimestampsToReturn
-	trigger       ua.DataChangeTrigger
 	deadband      float64 // absolute
+	trigger       ua.DataChangeTrigger
+	handle        uint32
+	timestamps    ua.TimestampsToReturn
+	discardOldest bool
 	filter        *eventFilter
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/uaserve/internal/channel"
 	"swarf/uaserve/internal/wire"
 )
 
@@ -195,15 +196,20 @@ func (s *Session) takeRequest() *publishRequest {
 }
 
 func (p *publishRequest) answer(subscriptionID uint32, available []uint32, more bool, message []byte) {
-	p.w.B = make([]byte, 0, len(message)+4*(len(available)+len(p.acknowledged))+64)
+	p.w.B = p.w.B[:0] // for a header with the time of the answer
 	p.w.Response(id.PublishResponse_Encoding_DefaultBinary, p.header.Handle, ua.StatusOK)
 	p.w.Uint32(subscriptionID)
 	p.w.Uint32s(available)
 	p.w.Bool(more)
-	p.w.B = append(p.w.B, message...)
+	head := len(p.w.B)
 	p.w.Statuses(p.acknowledged)
 	p.w.Count(0) // diagnostics
-	p.finish(nil)
+	response := channel.Message{p.w.B[:head], message, p.w.B[head:]}
+	if response.Len() > p.maxResponse() {
+		p.finish(ua.StatusBadResponseTooLarge)
+		return
+	}
+	p.conn.send(p.requestID, response)
 }
 
 func beginMessage(sequence uint32, capacity int) *wire.Writer {

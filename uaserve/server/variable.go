@@ -25,7 +25,7 @@ type Value struct {
 type Variable struct {
 	mu       sync.Mutex
 	now      sample
-	watchers *[]*item // nil while nobody monitors the variable
+	watchers *item // the first in a list; nil while nobody monitors the variable
 }
 
 // sample is a value in the form that is stored and queued. A Boolean or a
@@ -101,7 +101,7 @@ func (v *Variable) SetSamples(values []float64, timeOf func(i int) int64) {
 	v.now = sample{scalar: ua.TypeIDDouble, bits: math.Float64bits(values[last]), time: timeOf(last), set: true}
 	if v.watchers != nil {
 		arrival := time.Now().UnixNano()
-		for _, it := range *v.watchers {
+		for it := v.watchers; it != nil; it = it.nextWatcher {
 			it.offerBlock(values, timeOf, arrival)
 		}
 	}
@@ -121,7 +121,7 @@ func (v *Variable) store(s sample) {
 	if arrival == 0 {
 		arrival = time.Now().UnixNano()
 	}
-	for _, it := range *v.watchers {
+	for it := v.watchers; it != nil; it = it.nextWatcher {
 		it.offer(s, arrival)
 	}
 }

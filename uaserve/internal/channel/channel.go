@@ -248,8 +248,23 @@ func (c *Channel) unsealSymmetric(chunk []byte) (requestID uint32, body []byte, 
 	return requestID, body, err
 }
 
+// Message is a message in up to three parts, which are sent without joining them first.
+type Message [3][]byte
+
+// Len returns the size of the message.
+func (m *Message) Len() int { return len(m[0]) + len(m[1]) + len(m[2]) }
+
+// cut removes and returns up to n bytes from the front.
+func (m *Message) cut(n int) (front Message) {
+	for i, part := range m {
+		size := min(n, len(part))
+		front[i], m[i], n = part[:size], part[size:], n-size
+	}
+	return front
+}
+
 // Send sends a message of at most MaxResponse bytes. It fails if the peer stops reading.
-func (c *Channel) Send(requestID uint32, message []byte) error {
+func (c *Channel) Send(requestID uint32, message Message) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for kind := "MSGC"; kind == "MSGC"; {
@@ -257,18 +272,18 @@ func (c *Channel) Send(requestID uint32, message []byte) error {
 		if c.next != nil && time.Now().After(t.expires) {
 			t = c.next
 		}
-		n := min(c.room(), len(message))
-		if n == len(message) {
+		body := message.cut(c.room())
+		if message.Len() == 0 {
 			kind = "MSGF"
 		}
 		w := wire.Writer{B: append(c.out[:0], kind...)}
 		w.Reserve()
 		w.Uint32(c.config.ID)
 		w.Uint32(t.id)
-		if err := c.seal(&w, requestID, message[:n], t.protection); err != nil {
+		if err := c.seal(&w, requestID, t.protection, body[:]...); err != nil {
 			return err
 		}
-		c.out, message = w.B, message[n:]
+		c.out = w.B
 	}
 	return nil
 }

@@ -106,7 +106,7 @@ func echo(conn net.Conn, config Config) (messages []string, err error) {
 	for err == nil {
 		var message []byte
 		if _, message, err = c.Receive(); err == nil {
-			messages, err = append(messages, string(message)), c.Send(1, message)
+			messages, err = append(messages, string(message)), c.Send(1, Message{message})
 		}
 	}
 	Refuse(conn, err)
@@ -130,17 +130,17 @@ func TestConversations(t *testing.T) {
 func TestEveryAlteredByteIsNoticed(t *testing.T) {
 	ours, theirs := bytes.Repeat([]byte{1}, 32), bytes.Repeat([]byte{2}, 32)
 	for _, policy := range Policies() {
-		for _, encrypted := range []bool{false, true} {
+		for mode, encrypted := range map[ua.MessageSecurityMode]bool{ua.MessageSecurityModeSign: false, ua.MessageSecurityModeSignAndEncrypt: true} {
 			end := func(local, remote []byte, conn *tape) *Channel {
-				algorithm, err := uapolicy.Symmetric(policy, local, remote)
+				p, err := symmetric(policy, mode, local, remote)
 				if err != nil {
 					t.Fatal(err)
 				}
-				keys := &token{id: 1, void: time.Now().Add(time.Hour), protection: protection{EncryptionAlgorithm: algorithm, encrypted: encrypted}}
+				keys := &token{id: 1, void: time.Now().Add(time.Hour), protection: p}
 				return &Channel{conn: conn, sendChunk: minChunk, current: keys}
 			}
 			sent := new(tape)
-			if err := end(ours, theirs, sent).Send(1, []byte("secret")); err != nil {
+			if err := end(ours, theirs, sent).Send(1, Message{[]byte("s"), []byte("ecre"), []byte("t")}); err != nil {
 				t.Fatal(err)
 			}
 			if bytes.Contains(sent.out.Bytes(), []byte("secret")) == encrypted {

@@ -89,7 +89,7 @@ func (c *Channel) open(chunk []byte) error {
 		}
 		c.next, t.id = t, c.current.id+1
 	}
-	return c.seal(c.openHeader(), requestID, c.openResponse(request, t, nonce), asymmetric)
+	return c.seal(c.openHeader(), requestID, asymmetric, c.openResponse(request, t, nonce))
 }
 
 // identify checks the client's certificate, at each renewal too.
@@ -160,8 +160,7 @@ func (c *Channel) newToken(request openRequest, asymmetric protection) (t *token
 	if nonce, err = asymmetric.MakeNonce(); err != nil {
 		return nil, nil, err
 	}
-	t.encrypted = request.mode == ua.MessageSecurityModeSignAndEncrypt
-	t.EncryptionAlgorithm, err = uapolicy.Symmetric(c.Policy, nonce, request.nonce)
+	t.protection, err = symmetric(c.Policy, request.mode, nonce, request.nonce)
 	return t, nonce, err
 }
 

@@ -19,6 +19,7 @@ import (
 type protection struct {
 	*uapolicy.EncryptionAlgorithm
 	encrypted bool
+	symmetric *sender // nil for OpenSecureChannel
 
 	// A key over 2048 bits needs two bytes for the size of the padding.
 	wideIn, wideOut bool
@@ -94,14 +95,16 @@ func (p protection) verify(chunk []byte, header int) []byte {
 }
 
 // seal completes the chunk whose clear header is in w, and writes it. It needs mu.
-func (c *Channel) seal(w *wire.Writer, requestID uint32, body []byte, p protection) error {
+func (c *Channel) seal(w *wire.Writer, requestID uint32, p protection, body ...[]byte) error {
 	header := len(w.B)
 	if c.sent++; c.sent > lastSequence+1 {
 		c.sent = 1
 	}
 	w.Uint32(c.sent)
 	w.Uint32(requestID)
-	w.B = append(w.B, body...)
+	for _, part := range body {
+		w.B = append(w.B, part...)
+	}
 	if p.EncryptionAlgorithm == nil {
 		w.Patch(4, len(w.B))
 	} else if err := p.secure(w, header); err != nil {
@@ -128,12 +131,15 @@ func (p protection) secure(w *wire.Writer, header int) error {
 		}
 		size = header + (plain+padding)/p.plainBlock()*p.BlockSize()
 	}
-	w.Patch(4, size)
+	if w.Patch(4, size); p.symmetric != nil {
+		w.B = p.symmetric.secure(w.B, p.encrypted)
+		return nil
+	}
 	signature, err := p.Signature(w.B)
-	if w.B = append(w.B, signature...); err != nil || !p.encrypted {
+	if err != nil {
 		return err
 	}
-	encrypted, err := p.encrypt(w.B[header:])
+	encrypted, err := p.encrypt(append(w.B[header:], signature...))
 	w.B = append(w.B[:header], encrypted...)
 	return err
 }
