@@ -181,7 +181,7 @@ func TestConditions(t *testing.T) {
 	const started, ended, acknowledge = "[{ Condition refresh started.}]", "[{ Condition refresh ended.}]", id.AcknowledgeableConditionType_Acknowledge
 	viewer := b.connect(as("vic"))
 	equal(t, "another's refresh", refresh(viewer), ua.StatusBadUserAccessDenied)
-	refresh(c)
+	equal(t, "ConditionRefresh", refresh(c), ua.StatusOK)
 	expect("the refresh", started, "[{ hot} true true false { } ]", ended)
 
 	equal(t, "a viewer", answer(viewer, acknowledge, ""), ua.StatusBadUserAccessDenied)
@@ -197,7 +197,7 @@ func TestConditions(t *testing.T) {
 	expect("the main branch", "[{ main} true false true { } ]")
 	equal(t, "needlessly", answer(c, acknowledge, ""), ua.StatusBadConditionBranchAlreadyAcked)
 	alarm.Close()
-	refresh(c)
+	equal(t, "ConditionRefresh", refresh(c), ua.StatusOK)
 	expect("closed", "[{ main} false false true { } ]", started, ended)
 }
 

@@ -58,6 +58,17 @@ func TestLargeValuesLeaveQueueMemoryForOthers(t *testing.T) {
 	}
 }
 
+func TestGreedySubscriptionsLeaveAQuarter(t *testing.T) {
+	p := &pool{size: 64 << 20}
+	for range 10 {
+		for greedy := (account{pool: p}); greedy.affords(lump); {
+			greedy.charge(lump)
+		}
+	}
+	equal(t, "a modest one still gets its share", (&account{pool: p}).affords(1<<20), true)
+	equal(t, "MiB in use: a half, a quarter, and eight modest shares", p.used.Load()>>20, int64(32+16+8))
+}
+
 func TestUnreadResponsesDoNotPileUp(t *testing.T) {
 	d := newDirect(t)
 	var reads atomic.Int32

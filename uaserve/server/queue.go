@@ -5,11 +5,17 @@ import (
 	"sync/atomic"
 )
 
-// account is a subscription's share of Limits.QueueMemory. It may grow only
-// while it holds less than is left for all others, so however many clients
-// stall, some memory remains for one that keeps up.
+// pool is Limits.QueueMemory.
+type pool struct {
+	size int64
+	used atomic.Int64
+}
+
+// account is a subscription's share of the pool. It may grow only while it holds
+// less than is left, and the last quarter is for modest subscriptions. So clients
+// that stall leave memory for one that keeps up.
 type account struct {
-	pool *atomic.Int64 // what is left
+	pool *pool
 	used int
 	held int // taken from the pool, in lumps so that most charges touch nothing shared
 }
@@ -17,8 +23,13 @@ type account struct {
 const lump = 16 << 10
 
 func (a *account) affords(bytes int) bool {
-	need := a.used + bytes
-	return need <= a.held || int64(need) <= a.pool.Load()-int64(need-a.held)
+	need := int64(a.used + bytes)
+	if need <= int64(a.held) {
+		return true
+	}
+	left := a.pool.size - a.pool.used.Load() - (need - int64(a.held))
+	modest := need <= a.pool.size/64
+	return need <= left && (modest || left >= a.pool.size/4)
 }
 
 // charge adds to what is used, or takes from it. One value for each item and one
@@ -26,7 +37,7 @@ func (a *account) affords(bytes int) bool {
 func (a *account) charge(bytes int) {
 	if a.used += bytes; a.used > a.held && a.affords(0) || a.used < a.held-2*lump || a.used == 0 {
 		held := (a.used + lump - 1) / lump * lump
-		a.pool.Add(int64(a.held - held))
+		a.pool.used.Add(int64(held - a.held))
 		a.held = held
 	}
 }

@@ -43,7 +43,7 @@ type Server struct {
 
 	serial        atomic.Uint32 // of channels, sessions and subscriptions
 	hashing       sync.Mutex    // password checks take one core at most
-	queueMemory   atomic.Int64  // what is left of Limits.QueueMemory
+	queueMemory   pool
 	notifications atomic.Uint64
 	overflows     atomic.Uint64
 	refusals      atomic.Uint64
@@ -63,7 +63,7 @@ func New(config Config) (*Server, error) {
 	}
 	s.space.nodes, s.space.encodings = newIndex(0), map[NodeID]NodeID{}
 	s.bindings.items, s.listeners.items = map[NodeID][]*item{}, map[NodeID][]*item{}
-	s.queueMemory.Store(int64(config.Limits.QueueMemory))
+	s.queueMemory.size = int64(config.Limits.QueueMemory)
 	s.serial.Store(rand.Uint32N(1 << 30)) // so that an id from before a restart means nothing after it
 	if err := s.Apply(standardNodes()); err != nil {
 		return nil, fmt.Errorf("namespace 0: %w", err)
@@ -89,7 +89,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		conn, err := listener.Accept()
 		switch {
 		case ctx.Err() != nil && err != nil:
-			return nil //nolint:nilerr // we closed the listener
+			return nil // we closed the listener
 		case errors.Is(err, net.ErrClosed):
 			return err
 		case err != nil: // out of descriptors, most likely
@@ -183,7 +183,7 @@ func (s *Server) Stats() Stats {
 	defer s.mu.Unlock()
 	return Stats{
 		Connections: len(s.connections), Sessions: len(s.sessions), Subscriptions: len(s.subscriptions),
-		MonitoredItems: int(s.bindings.count.Load()), QueueBytes: s.config.Limits.QueueMemory - int(s.queueMemory.Load()),
+		MonitoredItems: int(s.bindings.count.Load()), QueueBytes: int(s.queueMemory.used.Load()),
 		Notifications: s.notifications.Load(), Overflows: s.overflows.Load(), Refusals: s.refusals.Load(),
 	}
 }

@@ -260,7 +260,8 @@ func (sub *subscription) cycle() {
 	if expired {
 		sub.end(ua.StatusBadTimeout)
 	}
-	for sub.publish() { //nolint:revive // publish does the work
+	for sub.publish() {
+		// until nothing more is due, or no request is left
 	}
 }
 

@@ -122,8 +122,7 @@ func TestSettingCostsLittle(t *testing.T) {
 
 func TestSamplingIntervalThins(t *testing.T) {
 	const ms = int64(1e6)
-	sub := &subscription{server: new(Server), memory: account{pool: new(atomic.Int64)}}
-	sub.memory.pool.Store(1 << 20)
+	sub := &subscription{server: new(Server), memory: account{pool: &pool{size: 1 << 20}}}
 	it := &item{sub: sub, mode: ua.MonitoringModeReporting, monitoring: monitoring{interval: 1000 * 1e6, size: 99, trigger: 1}}
 	for at := int64(0); at < 3000; at += 100 {
 		it.offer(sampleOf(Value{Value: at}), 1e18+at*ms)

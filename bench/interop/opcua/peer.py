@@ -8,8 +8,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from asyncua import Client, ua
+import asyncua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies
+
+ua: Any = asyncua.ua  # its annotations refuse plain numbers and strings
 
 MILL = ua.NodeId("mill", 2)
 PATIENCE = 60

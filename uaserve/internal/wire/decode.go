@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"reflect"
+	"unicode/utf8"
 
 	"github.com/gopcua/opcua/ua"
 )
@@ -94,7 +95,9 @@ func (r *Reader) Scalar(t ua.TypeID) any {
 	case ua.TypeIDDouble:
 		return r.Double()
 	case ua.TypeIDString:
-		return r.Str()
+		text := r.Str()
+		r.require(utf8.ValidString(text))
+		return text
 	case ua.TypeIDDateTime:
 		return r.Time()
 	default:

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"time"
+	"unicode/utf8"
 
 	"github.com/gopcua/opcua/ua"
 )
@@ -15,8 +16,7 @@ const (
 	MaxNodeIDSize  = 4096 // OPC 10000-3, 8.2.4
 )
 
-// Reader decodes untrusted bytes. Each method reads the type it is named for.
-// After the first fault all of them return zero values, and Err names the fault.
+// Reader decodes untrusted bytes. After the first fault all of them return zero values, and Err names the fault.
 // It never allocates by a length that the remaining bytes cannot back.
 type Reader struct {
 	b        []byte
@@ -65,16 +65,35 @@ func (r *Reader) unsigned(size int) uint64 {
 	return binary.LittleEndian.Uint64(b[:])
 }
 
-func (r *Reader) Byte() byte      { return byte(r.unsigned(1)) }
-func (r *Reader) Bool() bool      { return r.Byte() != 0 }
-func (r *Reader) Uint16() uint16  { return uint16(r.unsigned(2)) }
-func (r *Reader) Uint32() uint32  { return uint32(r.unsigned(4)) }
-func (r *Reader) Int32() int32    { return int32(r.unsigned(4)) }
-func (r *Reader) Uint64() uint64  { return r.unsigned(8) }
+// Byte reads a Byte.
+func (r *Reader) Byte() byte { return byte(r.unsigned(1)) }
+
+// Bool reads a Boolean.
+func (r *Reader) Bool() bool { return r.Byte() != 0 }
+
+// Uint16 reads a UInt16.
+func (r *Reader) Uint16() uint16 { return uint16(r.unsigned(2)) }
+
+// Uint32 reads a UInt32.
+func (r *Reader) Uint32() uint32 { return uint32(r.unsigned(4)) }
+
+// Int32 reads an Int32.
+func (r *Reader) Int32() int32 { return int32(r.unsigned(4)) }
+
+// Uint64 reads a UInt64.
+func (r *Reader) Uint64() uint64 { return r.unsigned(8) }
+
+// Double reads a Double.
 func (r *Reader) Double() float64 { return math.Float64frombits(r.Uint64()) }
+
+// Time reads a DateTime.
 func (r *Reader) Time() time.Time { return timeOf(int64(r.Uint64())) }
-func (r *Reader) Str() string     { return string(r.Bytes()) }
-func (r *Reader) Name() Name      { return Name{r.Uint16(), r.Str()} }
+
+// Str reads a String.
+func (r *Reader) Str() string { return string(r.Bytes()) }
+
+// Name reads a QualifiedName.
+func (r *Reader) Name() Name { return Name{r.Uint16(), r.Str()} }
 
 // Bytes reads a ByteString or a String without copying it.
 func (r *Reader) Bytes() []byte {
@@ -119,6 +138,7 @@ func (r *Reader) Enter() bool {
 // Leave undoes Enter.
 func (r *Reader) Leave() { r.depth-- }
 
+// NodeID reads a NodeId.
 func (r *Reader) NodeID() NodeID { return r.nodeID(r.Byte()) }
 
 func (r *Reader) nodeID(form byte) NodeID {
@@ -158,6 +178,7 @@ func (r *Reader) ExpandedNodeID() (id NodeID, local bool) {
 	return id, local
 }
 
+// Text reads a LocalizedText.
 func (r *Reader) Text() (t Text) {
 	mask := r.Byte()
 	if mask&ua.LocalizedTextLocale != 0 {
@@ -220,7 +241,9 @@ func (r *Reader) skipIf(bit byte, n int) {
 // Skip checks one value of a built-in type and passes over it.
 func (r *Reader) Skip(t ua.TypeID) {
 	switch t {
-	case ua.TypeIDString, ua.TypeIDByteString, ua.TypeIDXMLElement:
+	case ua.TypeIDString, ua.TypeIDXMLElement:
+		r.require(utf8.Valid(r.Bytes()))
+	case ua.TypeIDByteString:
 		r.Bytes()
 	case ua.TypeIDNodeID:
 		r.NodeID()
@@ -229,7 +252,8 @@ func (r *Reader) Skip(t ua.TypeID) {
 	case ua.TypeIDQualifiedName:
 		r.Name()
 	case ua.TypeIDLocalizedText:
-		r.Text()
+		text := r.Text()
+		r.require(utf8.ValidString(text.Locale) && utf8.ValidString(text.Text))
 	case ua.TypeIDExtensionObject:
 		r.Struct()
 	case ua.TypeIDDataValue:
@@ -237,7 +261,7 @@ func (r *Reader) Skip(t ua.TypeID) {
 		if mask&ua.DataValueValue != 0 {
 			r.skipVariant()
 		}
-		r.afterValue(mask)
+		_ = r.afterValue(mask)
 	case ua.TypeIDVariant:
 		r.skipVariant()
 	case ua.TypeIDDiagnosticInfo:
@@ -246,6 +270,14 @@ func (r *Reader) Skip(t ua.TypeID) {
 		if r.Take(FixedSize(t)); FixedSize(t) == 0 {
 			r.Fail(ua.StatusBadDecodingError)
 		}
+	}
+}
+
+// require refuses a client's text that is no UTF-8, which would otherwise be
+// passed on to other clients, to a machine or into a table.
+func (r *Reader) require(valid bool) {
+	if !valid && !r.trusted {
+		r.Fail(ua.StatusBadDecodingError)
 	}
 }
 

@@ -60,12 +60,13 @@ func TestAgreesWithGopcua(t *testing.T) {
 
 func malformed() map[string]ua.StatusCode {
 	return map[string]ua.StatusCode{
-		"":                     ua.StatusBadDecodingError,
-		"\x3f":                 ua.StatusBadDecodingError, // no such type
-		"\x8b\xfe\xff\xff\xff": ua.StatusBadDecodingError, // length -2
-		"\x98\xff\xff\xff\x7f": ua.StatusBadDecodingError, // more elements than bytes
-		"\x0c\x05\x00\x00\x00": ua.StatusBadDecodingError,
-		"\x11\x06":             ua.StatusBadDecodingError, // no such form of NodeId
+		"":                         ua.StatusBadDecodingError,
+		"\x3f":                     ua.StatusBadDecodingError, // no such type
+		"\x8b\xfe\xff\xff\xff":     ua.StatusBadDecodingError, // length -2
+		"\x98\xff\xff\xff\x7f":     ua.StatusBadDecodingError, // more elements than bytes
+		"\x0c\x05\x00\x00\x00":     ua.StatusBadDecodingError,
+		"\x0c\x01\x00\x00\x00\xb8": ua.StatusBadDecodingError, // no UTF-8
+		"\x11\x06":                 ua.StatusBadDecodingError, // no such form of NodeId
 		"\xc3\x01\x00\x00\x00\x07\x01\x00\x00\x00\x02\x00\x00\x00":                                        ua.StatusBadDecodingError, // dimensions that do not fit
 		strings.Repeat("\x18", 1<<21):                                                                     ua.StatusBadEncodingLimitsExceeded,
 		"\x98\x02\x00\x00\x00" + strings.Repeat("\x95\xff\xff\x00\x00"+strings.Repeat("\x00", 0xffff), 2): ua.StatusBadEncodingLimitsExceeded,

@@ -8,14 +8,25 @@ import (
 	"github.com/gopcua/opcua/ua"
 )
 
-// Writer appends encoded values to B. Each method writes the type it is named for.
+// Writer appends encoded values to B.
 type Writer struct{ B []byte }
 
-func (w *Writer) Byte(v byte)            { w.B = append(w.B, v) }
-func (w *Writer) Uint16(v uint16)        { w.B = binary.LittleEndian.AppendUint16(w.B, v) }
-func (w *Writer) Uint32(v uint32)        { w.B = binary.LittleEndian.AppendUint32(w.B, v) }
-func (w *Writer) Uint64(v uint64)        { w.B = binary.LittleEndian.AppendUint64(w.B, v) }
-func (w *Writer) Double(v float64)       { w.Uint64(math.Float64bits(v)) }
+// Byte writes a Byte.
+func (w *Writer) Byte(v byte) { w.B = append(w.B, v) }
+
+// Uint16 writes a UInt16.
+func (w *Writer) Uint16(v uint16) { w.B = binary.LittleEndian.AppendUint16(w.B, v) }
+
+// Uint32 writes a UInt32.
+func (w *Writer) Uint32(v uint32) { w.B = binary.LittleEndian.AppendUint32(w.B, v) }
+
+// Uint64 writes a UInt64.
+func (w *Writer) Uint64(v uint64) { w.B = binary.LittleEndian.AppendUint64(w.B, v) }
+
+// Double writes a Double.
+func (w *Writer) Double(v float64) { w.Uint64(math.Float64bits(v)) }
+
+// Status writes a StatusCode.
 func (w *Writer) Status(v ua.StatusCode) { w.Uint32(uint32(v)) }
 
 // Count writes the length of an array, or any other Int32.
@@ -30,6 +41,7 @@ func (w *Writer) Reserve() int {
 // Patch sets the Int32 at a place that Reserve returned.
 func (w *Writer) Patch(at, n int) { binary.LittleEndian.PutUint32(w.B[at:], uint32(n)) }
 
+// Bool writes a Boolean.
 func (w *Writer) Bool(v bool) {
 	if v {
 		w.Byte(1)
@@ -38,6 +50,7 @@ func (w *Writer) Bool(v bool) {
 	}
 }
 
+// String writes a String.
 func (w *Writer) String(s string) {
 	w.Count(len(s))
 	w.B = append(w.B, s...)
@@ -62,6 +75,7 @@ func (w *Writer) Bytes(b []byte) {
 	w.B = append(w.B, b...)
 }
 
+// Time writes a DateTime.
 func (w *Writer) Time(t time.Time) {
 	switch year := t.Year(); {
 	case year < 1601:
@@ -95,11 +109,13 @@ func (w *Writer) NodeID(n NodeID) {
 	}
 }
 
+// Name writes a QualifiedName.
 func (w *Writer) Name(n Name) {
 	w.Uint16(n.Namespace)
 	w.NullableString(n.Text)
 }
 
+// Text writes a LocalizedText.
 func (w *Writer) Text(t Text) {
 	at := len(w.B)
 	w.Byte(0)
@@ -113,6 +129,7 @@ func (w *Writer) Text(t Text) {
 	}
 }
 
+// Struct writes an ExtensionObject.
 func (w *Writer) Struct(s Struct) {
 	w.NodeID(s.Encoding)
 	if s.Encoding.IsNull() {
@@ -134,6 +151,7 @@ func (w *Writer) BeginStruct(encoding uint32) int {
 // EndStruct takes what BeginStruct returned.
 func (w *Writer) EndStruct(at int) { w.Patch(at, len(w.B)-at-4) }
 
+// Variant writes a Variant that is encoded already.
 func (w *Writer) Variant(v Variant) {
 	if v == "" {
 		w.Byte(0)
