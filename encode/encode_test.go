@@ -245,7 +245,7 @@ func TestAShrinkingCatalogOverwritesItsParts(t *testing.T) {
 	for _, step := range []struct {
 		items int
 		want  string
-	}{{100, "s/Mill/0:57 s/Mill/1:43 s/Gone/0:0 "}, {1, "s/Mill/0:1 s/Mill/1:0 "}, {1, "s/Mill/0:1 "}} {
+	}{{100, "s/Mill/0:71 s/Mill/1:29 s/Gone/0:0 "}, {1, "s/Mill/0:1 s/Mill/1:0 "}, {1, "s/Mill/0:1 "}} {
 		parts = e.AddCatalog(catalog(t, step.items, strings.Repeat("n", 10_000)), 1, nil, parts)
 		got := ""
 		read(t, e.Flush(), func(m Message, r arrow.Record) { got += fmt.Sprintf("%s:%d ", m.Key, r.NumRows()) })

@@ -101,10 +101,10 @@ func (e *Encoder) Size() int { return int(e.size.Load()) }
 // Flush returns every row so far as messages, which hold until the encoder's
 // next call.
 func (e *Encoder) Flush() []Message {
-	e.sealAbove(0, Gaps, e.gaps)
-	e.sealAbove(0, Samples, e.samples)
-	e.sealAbove(0, Events, e.events)
-	e.sealAbove(0, Windows, e.windows)
+	e.sealAny(Gaps, e.gaps)
+	e.sealAny(Samples, e.samples)
+	e.sealAny(Events, e.events)
+	e.sealAny(Windows, e.windows)
 	e.compressing.Wait()
 	e.flushed = e.flushed[:0]
 	for _, m := range e.sealed {
@@ -115,11 +115,18 @@ func (e *Encoder) Flush() []Message {
 	return e.flushed
 }
 
-// sealAbove makes a message of a table that has rows and more than size bytes.
-func (e *Encoder) sealAbove(size int, name string, t *ipc.Table) {
-	if t.Rows() > 0 && t.Size() > size {
+func (e *Encoder) sealAny(name string, t *ipc.Table) {
+	if t.Rows() > 0 {
 		e.seal(name, e.source, t)
 	}
+}
+
+// newRow makes room in a table for a row with this many bytes of text.
+func (e *Encoder) newRow(name string, t *ipc.Table, text int) row {
+	for !t.Fits(rowBytes+min(text+len(e.source), maxRowText), maxValues) {
+		e.seal(name, e.source, t)
+	}
+	return row{t.Columns}
 }
 
 func (e *Encoder) seal(name, key string, t *ipc.Table) { e.write(e.next(name, key), t) }

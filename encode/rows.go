@@ -14,11 +14,13 @@ const (
 	maxValues = 960_000 // bytes of values in a message
 
 	// Readers cut longer texts and say so. Cutting here too is a last resort.
-	maxText  = 256 << 10
-	maxLabel = 16 << 10
-	maxRow   = maxText + 8*maxLabel + 1024
+	maxText    = 256 << 10
+	maxLabel   = 16 << 10
+	maxRowText = maxText + 16*maxLabel
 
-	sampleBytes = 37 // of one row, its bits of validity included
+	rowBytes    = 256 // of any table's row, but for the source's own texts
+	sampleBytes = 37  // of one row, its bits of validity included
+	maxSamples  = (maxValues - 3*maxLabel - rowBytes) / sampleBytes
 )
 
 // clip cuts UTF-8 to at most limit bytes.
@@ -70,6 +72,8 @@ func (r *row) labels(labels ...string) {
 	}
 }
 
+func itemText(it *ingest.Item) int { return len(it.Device.Name) + len(it.ID) }
+
 func addNumber(c *ipc.Column, v float64) {
 	if ingest.IsNull(v) {
 		c.Null()
@@ -80,14 +84,12 @@ func addNumber(c *ipc.Column, v float64) {
 
 func (e *Encoder) addBlock(b *pipeline.Block) {
 	for first := 0; first < len(b.Values); {
-		room := (maxValues - 3*maxLabel - e.samples.Size()) / sampleBytes
-		n := len(b.Values) - first
+		n := min(len(b.Values)-first, maxSamples)
 		// Channels often share their times, which compress best in whole blocks.
-		if n > room && e.samples.Rows() > 0 {
+		if !e.samples.Fits(n*sampleBytes+rowBytes+min(len(e.source)+itemText(b.Item), 3*maxLabel), maxValues) {
 			e.sealSamples()
 			continue
 		}
-		n = min(n, room)
 		columns := e.samples.Columns
 		times, constants, values := columns[0], columns[1:5], columns[5]
 		r := row{constants}
@@ -119,7 +121,8 @@ func (e *Encoder) addEvent(event *pipeline.Event) {
 	if event.Detail != nil {
 		d = *event.Detail
 	}
-	r := row{e.events.Columns}
+	r := e.newRow(Events, e.events,
+		itemText(event.Item)+len(event.Text)+len(d.NativeCode)+len(d.NativeSeverity)+len(d.Qualifier)+len(d.ConditionID))
 	r.ints(event.Time)
 	r.words(e.source, event.Item.Device.Name, event.Item.ID)
 	r.ints(int64(event.Sequence))
@@ -136,11 +139,10 @@ func (e *Encoder) addEvent(event *pipeline.Event) {
 		r.words(string(d.Level))
 	}
 	r.labels(d.NativeCode, d.NativeSeverity, d.Qualifier, d.ConditionID)
-	e.sealAbove(maxValues-maxRow, Events, e.events)
 }
 
 func (e *Encoder) addWindow(w *pipeline.Window) {
-	r := row{e.windows.Columns}
+	r := e.newRow(Windows, e.windows, itemText(w.Item)+len(w.Name)+len(w.ClosedBy))
 	r.ints(w.Start, w.End)
 	r.words(e.source, w.Item.Device.Name, w.Item.ID, w.Name, w.ClosedBy)
 	r.ints(w.Count, w.Missing)
@@ -148,11 +150,10 @@ func (e *Encoder) addWindow(w *pipeline.Window) {
 		w.Stddev, w.Kurtosis, w.TimeMean, w.Median, w.Mode)
 	r.next().Bool(w.Exact)
 	r.next().Bool(w.Partial)
-	e.sealAbove(maxValues-maxRow, Windows, e.windows)
 }
 
 func (e *Encoder) addGap(gap ingest.Gap) {
-	r := row{e.gaps.Columns}
+	r := e.newRow(Gaps, e.gaps, 0)
 	r.ints(gap.Start, gap.End)
 	r.words(e.source)
 	for _, sequence := range []uint64{gap.First, gap.Last} {
@@ -163,5 +164,4 @@ func (e *Encoder) addGap(gap ingest.Gap) {
 		}
 	}
 	r.words(string(gap.Cause))
-	e.sealAbove(maxValues-maxRow, Gaps, e.gaps)
 }

@@ -26,7 +26,7 @@ import (
 const checks = `
 assert rows.count() == samples.num_rows
 assert rows.where("item = 'vib_1' and value is not null").count() == 20_000
-assert duckdb.sql("SELECT count(value) FROM samples WHERE item = 'vib_1'").fetchone() == (20_000,)
+assert duckdb.sql("SELECT count(value) FROM samples WHERE item = 'vib_1'").fetchall() == [(20_000,)]
 assert named.height == windows.height > 0 and set(named.filter(item="Sload")["units"]) == {"PERCENT"}
 assert abs(hertz[amplitude.argmax()] - 1250) < 2 and os.path.getsize("spectrum.png") > 0
 assert parts["time_mean"].to_list() == [40.0], parts
@@ -48,7 +48,8 @@ func TestTheSnippetsRun(t *testing.T) {
 	python := fixture.Python(t, "-c", script.String()+checks)
 	python.Dir = t.TempDir()
 	python.Env = append(os.Environ(), "KAFKA="+brokers, "MPLBACKEND=agg", "PYSPARK_PYTHON="+python.Path, "SPARK_LOCAL_IP=127.0.0.1",
-		"PYSPARK_SUBMIT_ARGS=--master local[2] --conf spark.ui.enabled=false --conf spark.sql.shuffle.partitions=2 pyspark-shell")
+		"PYSPARK_SUBMIT_ARGS=--master local[2] --conf spark.ui.enabled=false --conf spark.sql.shuffle.partitions=2 "+
+			"--conf spark.jars.ivySettings="+fixture.Path(t, "bench/interop/manual/ivy.xml")+" pyspark-shell")
 	t.Log(fixture.Start(t, python).Output(t))
 }
 

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"sync"
+	"time"
 
 	"swarf/cmd/internal/config"
 	"swarf/cmd/internal/stream"
@@ -29,6 +30,7 @@ type Options struct {
 type Engine struct {
 	options Options
 	log     *slog.Logger
+	started time.Time
 	ctx     context.Context // ends when the engine is to stop
 	fail    context.CancelCauseFunc
 	servers sync.WaitGroup
@@ -56,7 +58,9 @@ type failure struct{ error }
 // Start starts an engine from a checked configuration. It runs until ctx ends
 // or something fails for good. Call Wait.
 func Start(ctx context.Context, c *config.Config, options Options) (*Engine, error) {
-	e := &Engine{options: options, log: options.Log, config: c, store: options.Store, warned: map[string]bool{}}
+	e := &Engine{
+		options: options, log: options.Log, started: time.Now(), config: c, store: options.Store, warned: map[string]bool{},
+	}
 	e.ctx, e.fail = context.WithCancelCause(ctx)
 	if err := e.start(c); err != nil {
 		e.stopFor(err)

@@ -49,7 +49,7 @@ func (r *Replay) Run(ctx context.Context) (stream.Status, error) {
 func (r *Replay) stream(ctx context.Context, codec *encode.Codec, store stream.Store) (stream.Status, error) {
 	s, err := stream.New(stream.Config{
 		Name: r.Name, Reader: r.Recording, Pipeline: r.Config.Pipeline(), Codec: codec, Store: store,
-		Linger: r.Config.Kafka.Linger, Log: r.Log, OnNote: r.OnNote, Replay: true,
+		Linger: r.Config.Kafka.Linger, Epoch: time.Now(), Log: r.Log, OnNote: r.OnNote, Replay: true,
 	})
 	if err != nil {
 		return stream.Status{}, err

@@ -42,7 +42,7 @@ func (e *Engine) newSource(c *config.Config, settings config.Source) (_ *source,
 func (e *Engine) startSource(c *config.Config, s *source) (err error) {
 	s.stream, err = stream.New(stream.Config{
 		Name: s.config.Name, Reader: s.reader, Pipeline: c.Pipeline(), Codec: e.codec, Store: e.store,
-		Linger: c.Kafka.Linger, Log: s.log, OnModel: e.checkPatterns,
+		Linger: c.Kafka.Linger, Epoch: e.started, Log: s.log, OnModel: e.checkPatterns,
 		NodeID: func(it *ingest.Item) string { return uaserve.NodeID(s.config.Name, it) },
 	})
 	if err != nil {

@@ -40,10 +40,11 @@ type committer struct {
 }
 
 func (s *Stream) nextCommit() time.Time {
-	if c := &s.committer; !c.oldest.IsZero() {
-		return c.oldest.Add(s.config.Linger)
+	from, wait := s.committer.oldest, max(s.config.Linger, 1)
+	if from.IsZero() {
+		from, wait = s.committer.last, idleCommit
 	}
-	return s.committer.last.Add(idleCommit)
+	return from.Add(wait - from.Sub(s.config.Epoch)%wait)
 }
 
 func (s *Stream) commitDue(now time.Time) bool {

@@ -43,8 +43,12 @@ type Config struct {
 	Pipeline pipeline.Config
 	Codec    *encode.Codec
 	Store    Store
-	Linger   time.Duration
 	Log      *slog.Logger
+
+	// Rows are committed at the next multiple of Linger since Epoch. Streams
+	// with one epoch share their syncs to disk and their requests to Kafka.
+	Linger time.Duration
+	Epoch  time.Time
 
 	NodeID  func(*ingest.Item) string // for the items table; may be nil
 	OnModel func()                    // called when Status has a new catalog; may be nil
@@ -87,6 +91,7 @@ func New(config Config) (*Stream, error) {
 		ended:    make(chan struct{}),
 		encoder:  config.Codec.NewEncoder(config.Name),
 	}
+	s.committer.last = time.Now()
 	s.meters.link.Store(&link{since: time.Now(), problem: "not connected yet"})
 	if err := s.restore(); err != nil {
 		return nil, fmt.Errorf("source %s: %w", config.Name, err)
@@ -192,12 +197,7 @@ func (s *Stream) emit(b *pipeline.Batch) {
 	s.followCatalog(b)
 	s.encoder.Add(b)
 	if s.committer.oldest.IsZero() && !s.encoder.Empty() {
-		// Linger counts from arrival. A reader may have waited for the ring,
-		// so a backlog is not held to that.
 		s.committer.oldest = time.Now()
-		if waited := s.committer.oldest.Sub(time.Unix(0, b.Now)); 0 < waited && waited < s.config.Linger/2 {
-			s.committer.oldest = s.committer.oldest.Add(-waited)
-		}
 	}
 	s.meters.batch(b)
 	for _, gap := range b.Gaps {

@@ -49,21 +49,22 @@ func (c *compressor) append(dst, data []byte, holds arrow.Type) []byte {
 	return c.zstd.EncodeAll(data, dst)
 }
 
-// appendWords takes the long columns of numbers, which are most of the work.
+// appendWords takes the long columns of numbers, which are most of a fast
+// source's work, and the tiny buffers, which are most of a slow one's.
 func (c *compressor) appendWords(dst, data []byte, holds arrow.Type) ([]byte, bool) {
-	const worthTables = 4096 // bytes
-	if len(data) < worthTables || len(data) > wordzstd.MaxBytes {
-		return dst, false
-	}
+	const tiny, long = 160, 4096 // bytes
 	if c.words == nil {
 		c.words = new(wordzstd.Encoder)
 	}
-	switch holds {
-	case arrow.FLOAT64:
+	switch {
+	case len(data) < tiny:
+		return c.words.Stored(dst, data), true
+	case len(data) < long || len(data) > wordzstd.MaxBytes:
+	case holds == arrow.FLOAT64:
 		return c.words.Floats(dst, data), true
-	case arrow.INT64, arrow.TIMESTAMP:
+	case holds == arrow.INT64 || holds == arrow.TIMESTAMP:
 		return c.words.Ramps(dst, data), true
-	case arrow.DICTIONARY:
+	case holds == arrow.DICTIONARY:
 		return c.words.Runs(dst, data)
 	}
 	return dst, false

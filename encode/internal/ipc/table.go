@@ -36,6 +36,7 @@ func NewSchema(s *arrow.Schema) (*Schema, error) {
 type Table struct {
 	schema  *Schema
 	Columns []*Column
+	atMost  int // no less than size()
 }
 
 // NewTable returns an empty table.
@@ -50,8 +51,19 @@ func NewTable(s *Schema) *Table {
 // Rows returns the number of rows.
 func (t *Table) Rows() int { return t.Columns[0].rows }
 
-// Size returns the bytes that the values take before compression, at most.
-func (t *Table) Size() int {
+// Fits reports whether the values stay within limit bytes before compression
+// if at most n are added. If so, it expects them. It seldom needs to measure.
+func (t *Table) Fits(n, limit int) bool {
+	if t.atMost+n > limit {
+		if t.atMost = t.size(); t.atMost+n > limit {
+			return false
+		}
+	}
+	t.atMost += n
+	return true
+}
+
+func (t *Table) size() int {
 	n := 0
 	for _, c := range t.Columns {
 		n += c.size()
@@ -61,6 +73,7 @@ func (t *Table) Size() int {
 
 // Reset empties the table and keeps its storage.
 func (t *Table) Reset() {
+	t.atMost = 0
 	for _, c := range t.Columns {
 		c.reset()
 	}

@@ -39,7 +39,7 @@ type Encoder struct {
 // Floats appends a frame for 64-bit measurements.
 func (e *Encoder) Floats(dst, data []byte) []byte {
 	if !e.linkFloats(data) {
-		return e.frame(dst, data, func(from, to int) { e.keep(data[from:to]) })
+		return e.Stored(dst, data)
 	}
 	return e.frame(dst, data, func(from, to int) { e.followLinks(from/8, to/8) })
 }
@@ -63,7 +63,10 @@ func (e *Encoder) Runs(dst, data []byte) ([]byte, bool) {
 	return e.frame(dst, data, func(from, to int) { e.findRuns(data, from, to) }), true
 }
 
-// frame has find describe each block of data as literals and matches.
+// Stored appends a frame that holds data as it is.
+func (e *Encoder) Stored(dst, data []byte) []byte { return e.frame(dst, data, nil) }
+
+// frame has find, if set, describe each block of data as literals and matches.
 func (e *Encoder) frame(dst, data []byte, find func(from, to int)) []byte {
 	const magic, singleSegmentWithSize32 = 0xfd2fb528, 0xa0
 	const raw, compressed = 0, 2
@@ -72,12 +75,13 @@ func (e *Encoder) frame(dst, data []byte, find func(from, to int)) []byte {
 	for from, last := 0, false; !last; from += maxBlock {
 		to := min(from+maxBlock, len(data))
 		last = to == len(data)
-		e.block.reset()
-		find(from, to)
-
 		start, kind := len(dst)+3, compressed
-		dst = e.appendSequences(e.appendLiterals(append(dst, 0, 0, 0)))
-		if len(dst)-start >= to-from {
+		if dst = append(dst, 0, 0, 0); find != nil {
+			e.reset()
+			find(from, to)
+			dst = e.appendSequences(e.appendLiterals(dst))
+		}
+		if find == nil || len(dst)-start >= to-from {
 			dst, kind = append(dst[:start], data[from:to]...), raw
 		}
 		header := (len(dst)-start)<<3 | kind<<1
