@@ -164,7 +164,7 @@ func (p *Producer) succeeded() {
 }
 
 func (p *Producer) attempt(ctx context.Context) error {
-	if p.noteTables() || time.Since(p.refreshed) > refreshEvery {
+	if p.noteTables() || p.cluster.contact == "" || time.Since(p.refreshed) > refreshEvery {
 		if err := p.refresh(ctx); err != nil {
 			return err
 		}

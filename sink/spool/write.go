@@ -117,7 +117,8 @@ func (s *Spool) writePieces(c *Commit, length int) error {
 
 func (s *Spool) writeParcel(p *parcel, c *Commit, length int) error {
 	skew := int((s.end - s.lastBase()) % pageSize) // lines the buffer's pages up with the file's
-	b := append(p.buffer[skew:skew], s.head...)
+	b := p.buffer[skew:skew]
+	b = append(b, s.head...)
 	sum := crc.Update(0, s.head[headerSize:])
 	p.sums = p.sums[:0]
 	for _, m := range c.Messages {
@@ -126,7 +127,8 @@ func (s *Spool) writeParcel(p *parcel, c *Commit, length int) error {
 		p.sums, sum = append(p.sums, own), crc.Join(sum, own, len(m.Value))
 	}
 	putHeader(b, kindCommit, s.end, length, sum)
-	p.offset, p.frames, p.body = s.end, append(b, s.mark...), length
+	b = append(b, s.mark...)
+	p.offset, p.frames, p.body = s.end, b, length
 
 	from, to := (pageSize-skew)%pageSize, len(p.frames)-(skew+len(p.frames))%pageSize
 	err := s.put(p.frames[:from], s.end)

@@ -225,4 +225,3 @@ func firstFailure(t *testing.T, config kafka.Config) string {
 	}
 	return ""
 }
-

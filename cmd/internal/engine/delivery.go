@@ -44,6 +44,9 @@ func openDelivery(c *config.Config, log *slog.Logger, fail func(error)) (_ *deli
 		}
 	}()
 	if c.Kafka.IsEmbedded() {
+		if left := d.spool.Stats(); left.Age > 0 {
+			log.Warn("an earlier run's undelivered messages now go to the embedded broker, and no other will get them", "bytes", left.Unsent)
+		}
 		if d.broker, err = broker.Start(broker.Options{Log: log}); err != nil {
 			return nil, err
 		}
