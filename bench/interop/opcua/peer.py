@@ -46,7 +46,7 @@ async def new_client(url: str, login: dict[str, str]) -> Any:
         client.set_password(login["password"])
     if login["userCertificate"]:
         await client.load_client_certificate(login["userCertificate"])
-        await client.load_private_key(login["userKey"])
+        await client.load_private_key(Path(login["userKey"]))
     return client
 
 
