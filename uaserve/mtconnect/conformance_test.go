@@ -29,6 +29,7 @@ func (r *rig) crawl() *companiontest.Graph { return companiontest.Crawl(r.t, r.s
 // TestRealModels serves every real model at once, with a value in each item, and
 // checks all that a client can see against the NodeSet.
 func TestRealModels(t *testing.T) {
+	t.Parallel()
 	folder := fixture.Shared(t, "data/devices")
 	files, err := os.ReadDir(folder)
 	if err != nil || len(files) == 0 {
@@ -102,6 +103,7 @@ func checkItem(t *testing.T, g *companiontest.Graph, node companiontest.ID, it *
 
 // TestSimpleCnc follows the example of section 8.3.5.
 func TestSimpleCnc(t *testing.T) {
+	t.Parallel()
 	g := newRig(t, fixture.Shared(t, "examples/simple-cnc.xml")).crawl()
 	short := strings.NewReplacer(
 		"X:", "Components/Axes/Components/Linear[X1]/", "C:", "Components/Axes/Components/Rotary[C]/",

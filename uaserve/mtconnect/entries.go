@@ -31,7 +31,8 @@ func (v *View) setEntries(it *item, row *pipeline.Event, current bool) {
 		it.value.SetStatus(ua.StatusBadDecodingError, row.Time)
 		return
 	}
-	text := append(v.scratch[:0], '{')
+	text := v.scratch[:0]
+	text = append(text, '{')
 	for _, e := range it.entries {
 		text = append(append(text, e.member...), ',')
 	}

@@ -19,6 +19,7 @@ import (
 )
 
 func TestSeriesIsOneChangeASample(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	s := r.subscribe()
 	s.values("vib")
@@ -34,6 +35,7 @@ func TestSeriesIsOneChangeASample(t *testing.T) {
 }
 
 func TestSlowClientGetsTheLatestSample(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	s := r.subscribe()
 	s.monitor(r.id("vib"), ua.AttributeIDValue, 100, nil)
@@ -50,6 +52,7 @@ func TestSlowClientGetsTheLatestSample(t *testing.T) {
 
 // The rows of Table 14.
 func TestBranches(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	s := r.subscribe()
 	s.events(r.device(), "ua:BranchId", "mtc:ActiveState", "ua:Retain", "mtc:NativeCode", "ua:Message", "ua:Severity", "ua:Time")
@@ -75,6 +78,7 @@ func TestBranches(t *testing.T) {
 }
 
 func TestConditionWithoutACodeAndUnavailable(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	s := r.subscribe()
 	s.events(r.id("/Components/c"), "ua:SourceNode", "ua:BranchId", "ua:Retain", "ua:EnabledState/Id", "mtc:MTSeverity", "ua:ConditionName")
@@ -98,6 +102,7 @@ func TestConditionWithoutACodeAndUnavailable(t *testing.T) {
 }
 
 func TestBranchOutlivesTheLinkButNotItsItem(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	fault, normal, message := r.raises("logic", ingest.Fault, "E1", ""), r.raises("overload", ingest.Normal, "", ""), r.says("msg", "Hello")
 	r.repeat(fault, normal, message) // as after a restart
@@ -121,6 +126,7 @@ func TestBranchOutlivesTheLinkButNotItsItem(t *testing.T) {
 }
 
 func TestMessageEvents(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	s := r.subscribe()
 	s.events(r.id("/Components/p"), "ua:EventType", "ua:SourceNode", "mtc:NativeCode", "ua:Message")
@@ -129,6 +135,7 @@ func TestMessageEvents(t *testing.T) {
 }
 
 func TestResetMethod(t *testing.T) {
+	t.Parallel()
 	var r *rig
 	var calls []uaserve.Reset
 	_, m := newModel(t, Config{Reset: func(_ context.Context, reset uaserve.Reset) (int, error) {
@@ -162,6 +169,7 @@ func TestResetMethod(t *testing.T) {
 // Two sources change their models as fast as they can, while a client follows
 // an item that stays and one that comes and goes.
 func TestModelChangesUnderSubscription(t *testing.T) {
+	t.Parallel()
 	const rounds = 40
 	r := newRig(t, testDevices)
 	other := addSource(t, r.model, "other", r.catalog)

@@ -14,6 +14,7 @@ import (
 )
 
 func TestWhatTheNodeSetLacksIsServed(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	r.expect("/Description/Model", "M1")
 	r.expect("load/NativeScale", 10.0)
@@ -50,6 +51,7 @@ func (r *rig) target(from server.NodeID, reference string) server.NodeID {
 }
 
 func TestChangeOfModel(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, testDevices)
 	r.send(r.says("load", "5"), r.says("ohms", "6"), r.says("program", "O1"), r.raises("logic", ingest.Fault, "E1", ""))
 	version := func() any { return r.server.Value(r.id("/NodeVersion")).Value }
@@ -83,6 +85,7 @@ func TestChangeOfModel(t *testing.T) {
 }
 
 func TestTwoSourcesWithOneDeviceName(t *testing.T) {
+	t.Parallel()
 	first := newRig(t, testDevices)
 	references := len(first.server.References(first.view.types.ID("mtc:LoadClassType")))
 	second := addSource(t, first.model, "second", first.catalog)
@@ -106,6 +109,7 @@ func TestTwoSourcesWithOneDeviceName(t *testing.T) {
 }
 
 func TestCollidingIDsCostOnlyTheirDevice(t *testing.T) {
+	t.Parallel()
 	var log bytes.Buffer
 	_, m := newModel(t, Config{Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	device := func(name, item string) *ingest.Device {
