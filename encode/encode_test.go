@@ -195,7 +195,7 @@ func TestEveryColumnHoldsItsOwnValue(t *testing.T) {
 func TestTextStaysText(t *testing.T) {
 	it, codec := catalog(t, 1, "").Items[0], mustCodec(t, "none")
 	for text, cell := range map[string]string{
-		"=1+1": "'=1+1", "@SUM(A1)": "'@SUM(A1)", "-1+cmd": "'-1+cmd", " +x": "' +x", "\t=1": "'\t=1", "-Inf": "'-Inf", "-1.5": "-1.5",
+		"=1+1": "'=1+1", "@SUM(A1)": "'@SUM(A1)", "-1+cmd": "'-1+cmd", "  +x": "'  +x", "\t=1": "'\t=1", "-Inf": "'-Inf", "-1.5": "-1.5",
 		"a,\"b\"\n;=c": "a,\"b\"\n;=c", "\x1b[2J\u2028\\ストローク": "\x1b[2J\u2028\\ストローク",
 	} {
 		e := codec.NewEncoder("s")

@@ -155,7 +155,7 @@ func (c *Catalog) CloneDevices() []*Device {
 	devices := make([]*Device, len(c.Devices))
 	for i, d := range c.Devices {
 		clone := *d
-		clone.Component.detach()
+		clone.detach()
 		devices[i] = &clone
 	}
 	return devices

@@ -11,57 +11,74 @@ import (
 // their state; new ones take theirs from the store, if it has any.
 func (p *Pipeline) bind(c *ingest.Catalog) {
 	devices, tracks := p.release(c)
-	p.catalog = c
+	p.catalog, p.batch.Catalog, p.batch.WindowNames = c, c, make([][]string, len(c.Items))
 	p.devices, p.tracks = make([]*device, len(c.Devices)), make([]*track, len(c.Items))
-	var added []*device
 	for i, model := range c.Devices {
 		d := devices[model.Name]
 		if d == nil {
-			d = &device{
-				name: model.Name, null: [1]float64{ingest.Null()},
-				clock: unknown, latest: unknown, begin: never, jump: unknown, behind: unknown,
-			}
-			added = append(added, d)
+			d = newDevice(model.Name)
 		}
 		d.tracks, d.due = nil, nil
 		p.devices[i] = d
 	}
-	p.batch.Catalog, p.batch.WindowNames = c, make([][]string, len(c.Items))
-	var dropped []*window
-	for i, it := range c.Items {
-		tr, known := tracks[itemKey{it.Device.Name, it.ID}]
-		if !known {
-			tr = newTrack()
-		}
-		tr.item, tr.device, tr.watch, tr.reports = it, p.devices[it.Device.Index], nil, reports(it)
-		if !known {
-			p.restoreTrack(tr)
-		}
-		plans := p.config.plans(it)
-		if p.config.awaitsFlag(tr) {
-			plans = append(plans, plan{own: true})
-		}
-		dropped = append(dropped, p.replan(tr, plans)...)
-		p.batch.WindowNames[i] = windowNames(it, plans)
-		p.tracks[i], tr.device.tracks = tr, append(tr.device.tracks, tr)
-	}
-	for _, d := range added {
-		p.restoreDevice(d)
+	var joined, dropped []*window
+	for _, it := range c.Items {
+		added, removed := p.bindItem(it, tracks[itemKey{it.Device.Name, it.ID}])
+		joined, dropped = append(joined, added...), append(dropped, removed...)
 	}
 	for _, d := range p.devices {
+		if devices[d.name] == nil {
+			p.restoreDevice(d)
+		}
 		for i := range d.waiting {
 			d.waiting[i].block.Item = d.waiting[i].track.item
 		}
 		p.connect(d)
 	}
+	for _, w := range joined { // of a new rule, which has missed what came before
+		if d := w.track.device; d.clock != unknown {
+			w.heldAt = d.now()
+			p.hold(w, w.held, d.now())
+			p.touch(w.track)
+		}
+	}
 	for _, w := range dropped {
 		p.finishWindow(w, w.track.device.now())
 		p.forgetWindow(w)
+		p.touch(w.track)
 	}
 	if p.store.gapBeforeModel {
 		p.store.deleted = append(p.store.deleted, gapKey)
 		p.interruptAll(false)
 	}
+}
+
+// bindItem gives an item the track that it had, if any. For an item with a
+// past, it returns the windows that the rules have added and removed.
+func (p *Pipeline) bindItem(it *ingest.Item, tr *track) (joined, dropped []*window) {
+	hasPast := tr != nil
+	if !hasPast {
+		tr = newTrack()
+	}
+	tr.item, tr.device, tr.watch, tr.reports = it, p.devices[it.Device.Index], nil, reports(it)
+	hasPast = hasPast || p.restoreTrack(tr)
+	p.tracks[it.Index], tr.device.tracks = tr, append(tr.device.tracks, tr)
+
+	plans := p.config.plans(it)
+	p.batch.WindowNames[it.Index] = windowNames(it, plans)
+	if p.config.awaitsFlag(tr) {
+		plans = append(plans, plan{own: true})
+	}
+	had := slices.Clone(tr.windows)
+	dropped = p.replan(tr, plans)
+	for _, w := range tr.windows {
+		if hasPast && !slices.Contains(had, w) {
+			if joined = append(joined, w); len(had) > 0 {
+				w.held = had[0].held
+			}
+		}
+	}
+	return joined, dropped
 }
 
 type itemKey struct{ device, id string }
@@ -84,7 +101,7 @@ func (p *Pipeline) release(next *ingest.Catalog) (map[string]*device, map[itemKe
 				tracks[key] = tr
 				continue
 			}
-			p.settleAll(d)
+			p.settleLast(d)
 			p.finish(tr)
 			p.forgetTrack(tr)
 		}

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"swarf/ingest"
 )
 
 const (
@@ -16,15 +18,15 @@ const (
 
 	// An observation more than wild ahead of its device's clock is kept from
 	// the windows until the next one tells whether to believe it.
-	wild = int64(time.Hour)
+	wild = int64(time.Minute)
+
+	// A clock that leaps further than this has been set, and no value has held
+	// for that long.
+	leap = int64(400 * 24 * time.Hour)
 
 	// A clock that falls back by more than setBack has been set. After a
 	// smaller step, samples are late until it has caught up.
 	setBack = int64(10 * time.Second)
-
-	// The items of one SHDR line share one timestamp, so equal times confirm
-	// only a jump up to echo.
-	echo = int64(time.Minute)
 )
 
 func inRange(t int64) bool { return -horizon < t && t < horizon }
@@ -52,6 +54,13 @@ type device struct {
 	dirty   bool
 }
 
+func newDevice(name string) *device {
+	return &device{
+		name: name, null: [1]float64{ingest.Null()},
+		clock: unknown, latest: unknown, begin: never, jump: unknown, behind: unknown,
+	}
+}
+
 func (d *device) now() int64  { return d.clock + d.idle }
 func (d *device) begun() bool { return d.begin != never }
 
@@ -64,7 +73,7 @@ func (p *Pipeline) admit(s *step) {
 	d := tr.device
 	d.dirty = true
 	switch {
-	case !inRange(t):
+	case !inRange(t) || isAssetEvent(tr.item):
 		p.stray(s)
 		return
 	case s.unavailable:
@@ -75,22 +84,31 @@ func (p *Pipeline) admit(s *step) {
 			p.apply(s)
 		}
 		return
-	case len(d.waiting) > 0:
-		if first := &d.waiting[0]; first.block.Last == t && !first.unavailable {
-			p.keep(s)
-			return
-		}
+	case len(d.waiting) == 0:
+	case d.waiting[0].unavailable:
+		p.settle(d, t)
+	case d.waiting[0].block.Last == t: // the items of one SHDR line share one time
+		p.keep(s)
+		return
+	case t > d.clock: // an older time speaks neither for the jump nor against it
 		p.settle(d, t)
 	}
-	if d.clock != unknown && !d.guessed && t > d.now()+wild {
-		// Unless this item is known to run on a clock of its own.
-		if tr.ahead == unknown || t <= tr.ahead || t > tr.ahead+wild {
-			p.keep(s)
-			return
-		}
-		tr.ahead = t
-	} else {
+	trusted := d.clock != unknown && !d.guessed
+	switch {
+	case !trusted || t <= d.now()+wild:
 		tr.ahead = unknown
+	case tr.ahead != unknown && tr.ahead < t && t < tr.ahead+leap:
+		tr.ahead = t // the item runs on a clock of its own
+	default:
+		p.keep(s)
+		return
+	}
+	if trusted && t < d.clock-wild && tr.high == unknown && (tr.prior == unknown || t <= tr.prior) {
+		// With no window yet, nothing else would tell that this is late.
+		tr.prior = t
+		p.tick(d, t, s.block.Sequence)
+		p.stray(s)
+		return
 	}
 	p.accept(s)
 }
@@ -111,7 +129,7 @@ func (p *Pipeline) tick(d *device, t int64, sequence uint64) {
 	d.latest = t
 	if d.clock == unknown || d.guessed {
 		if d.guessed && max(t-d.now(), d.now()-t) > setBack {
-			p.dropGuess(d)
+			p.startOver(d)
 		}
 		d.guessed = false
 		p.setClock(d, t)
@@ -120,7 +138,7 @@ func (p *Pipeline) tick(d *device, t int64, sequence uint64) {
 	jump, behind := d.jump, d.behind
 	d.jump, d.behind = unknown, unknown
 	ahead := func() bool { return t > d.now()+p.leeway() }
-	if jump != unknown && ahead() && sequence != d.jumpSequence && (t != jump || t-d.now() <= echo) {
+	if jump != unknown && ahead() && sequence != d.jumpSequence && (t != jump || t-d.now() <= wild) {
 		p.setClock(d, min(jump, t))
 	}
 	switch {
@@ -169,18 +187,41 @@ func (p *Pipeline) settle(d *device, next int64) {
 		switch t := s.block.Last; {
 		case s.unavailable && t-p.leeway() <= next:
 			p.apply(s)
-		case !s.unavailable && t-wild/2 <= next:
-			p.accept(s)
-		default:
+		case s.unavailable || next < t-wild/2:
 			p.stray(s)
+		default:
+			p.confirm(d, min(t, next))
+			p.accept(s)
 		}
 	}
 }
 
-// settleAll believes the waiting steps, when no observation will follow.
-func (p *Pipeline) settleAll(d *device) {
-	if len(d.waiting) > 0 {
-		p.settle(d, never)
+// confirm lets the clock jump forward to t.
+func (p *Pipeline) confirm(d *device, t int64) {
+	if d.clock == unknown || d.guessed || t <= d.now() {
+		return
+	}
+	if t > d.now()+leap {
+		p.startOver(d)
+	}
+	p.setClock(d, t)
+	d.jump = unknown
+}
+
+// settleLast deals with the waiting steps when no observation will follow. Any
+// that is not out of all reason counts for its own item.
+func (p *Pipeline) settleLast(d *device) {
+	waiting := d.waiting
+	d.waiting, d.dirty = nil, true
+	for i := range waiting {
+		switch s := &waiting[i]; {
+		case d.clock != unknown && s.block.Last > d.now()+leap:
+			p.stray(s)
+		case s.unavailable:
+			p.apply(s)
+		default:
+			p.accept(s)
+		}
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 func TestOneWildTimestampDisturbsNothing(t *testing.T) {
-	for _, wild := range []float64{-56 * year, 73 * year, 200 * year, 7200} {
+	for _, wild := range []float64{-56 * year, 73 * year, 200 * year, 7200, 1800, 90} {
 		for _, burst := range []int{1, 3} { // the items of one line share a time
 			t.Run(fmt.Sprint(wild, "/", burst), func(t *testing.T) {
 				r := newRig(every(10*time.Second, "load", "other", "feed", "feed2"), on(Day, "load"))
@@ -18,10 +18,11 @@ func TestOneWildTimestampDisturbsNothing(t *testing.T) {
 				for _, id := range []string{"load", "feed", "feed2"}[:burst] {
 					r.see(id, wild, 1)
 				}
+				r.see("other", 1, 1)
 				r.see("load", 2, 1)
 				r.see("other", 3, 1)
 				r.finish()
-				r.expect(t, "other", "10s 0..10 by end_of_input n=2 partial")
+				r.expect(t, "other", "10s 0..10 by end_of_input n=3 partial")
 				r.expect(t, "load", "10s 0..10 by end_of_input n=2 partial", "DAY 0..86400 by end_of_input n=2 partial")
 				if len(r.times["load"]) != 3 || r.times["load"][1] != at(wild) {
 					t.Errorf("the sample must keep its time: %v", r.times["load"])
@@ -137,4 +138,74 @@ func TestADeviceThatOnlyHoldsValues(t *testing.T) {
 			t.Errorf("with the machine %v s off: %+v", skew, w)
 		}
 	}
+}
+
+func TestOneWildTriggerMergesNoParts(t *testing.T) {
+	for _, ahead := range []float64{25, 1800, 73 * year} {
+		r := newRig(on(ActionComplete, "load"))
+		for part := range 6 {
+			start := float64(20 * part)
+			r.see("exec", start, "ACTIVE")
+			r.see("load", start+1, 1)
+			r.see("load", start+2, 1)
+			r.see("exec", start+3+map[int]float64{1: ahead}[part], "READY")
+		}
+		r.finish()
+		if w := r.of("load"); len(w) != 6 || w[5].Count != 2 {
+			t.Errorf("with one READY %v s ahead: %d windows, want 6", ahead, len(w))
+		}
+	}
+}
+
+func TestAValueFrom1970DoesNotHoldUntilToday(t *testing.T) {
+	for _, first := range []string{"other", "load"} { // with the device's clock known, or not
+		r := newRig(on(Month, "load"), on(Manual, "load"))
+		if first == "other" {
+			r.see("other", 0, 0)
+			r.see("average", -56*year, 1)
+		}
+		r.see("load", -56*year, 99)
+		r.run(0, 10)
+		r.see("average", 10, 1)
+		r.finish()
+		for _, w := range r.windows {
+			if w.End > epoch && (w.Start < at(-4*86400) || w.TimeMean > 1) {
+				t.Errorf("%s first: %+v", first, w)
+			}
+		}
+		if len(r.windows) > 5 {
+			t.Errorf("%s first: %d windows", first, len(r.windows))
+		}
+	}
+}
+
+func TestAnOldTimeDoesNotRefuteAJump(t *testing.T) {
+	r := newRig(every(10*time.Second, "load"))
+	r.see("other", 0, 1)
+	r.see("load", 600, 1)
+	r.see("other", 0, 1)
+	r.see("load", 610, 1)
+	r.expect(t, "load", "10s 600..610 by time n=1")
+}
+
+func TestTheLastOfABacklogNeedsNoSuccessor(t *testing.T) {
+	r := newRig(every(10*time.Second, "load"))
+	r.now = at(3600)
+	r.see("other", 0, 1)
+	r.see("load", 600, 1)
+	r.link = ingest.CaughtUp
+	r.idle(20)
+	r.expect(t, "load", "10s 600..610 by time n=1")
+}
+
+func TestAssetEventsDoNotMoveTheClock(t *testing.T) {
+	r := newRig(every(time.Minute, "*"))
+	r.model = testCatalog(&ingest.Item{ID: "asset", Category: ingest.Event, Type: "ASSET_CHANGED"})
+	r.run(0, 20)
+	r.see("asset", 320, "12.5", 12.5)
+	r.see("asset", 320.1, "13.5", 13.5)
+	r.run(20, 61)
+	r.finish()
+	r.expect(t, "load", "1m0s 0..60 by time n=60", "1m0s 60..120 by end_of_input n=1 partial")
+	r.expect(t, "asset")
 }

@@ -164,7 +164,7 @@ func (p *Pipeline) report(s *step, duration float64) {
 	}
 	if length := duration*1e9 + 0.5; length >= 1 && length < horizon && inRange(at) {
 		start, partial = at-int64(length), false
-	} else if start == unknown || start > at {
+	} else if start == unknown || start > at || start < at-leap {
 		start, partial = at, true
 	}
 	row := emptyRow(tr.item, start, at, reported, cmp.Or(s.reset, byTime))

@@ -80,7 +80,7 @@ func (p *Pipeline) Command(item *ingest.Item, text string, now int64) {
 func (p *Pipeline) Finish(now int64) {
 	p.batch.Now = now
 	for _, d := range p.devices {
-		p.settleAll(d)
+		p.settleLast(d)
 	}
 	for _, tr := range p.tracks {
 		p.finish(tr)

@@ -35,9 +35,13 @@ func (pl *plan) id() string {
 }
 
 func canBeNumeric(it *ingest.Item) bool {
-	return it.Category != ingest.Condition && !it.ThreeSpace && it.Type != "MESSAGE" &&
+	return it.Category != ingest.Condition && !it.ThreeSpace && it.Type != "MESSAGE" && !isAssetEvent(it) &&
 		it.Representation != ingest.DataSet && it.Representation != ingest.Table
 }
+
+// isAssetEvent reports whether the agent itself makes an item's observations,
+// and so stamps them with its own clock.
+func isAssetEvent(it *ingest.Item) bool { return strings.HasPrefix(it.Type, "ASSET_") }
 
 func reports(it *ingest.Item) bool {
 	return canBeNumeric(it) && it.Whole == nil && it.Representation != ingest.TimeSeries &&

@@ -123,14 +123,14 @@ func (p *Pipeline) restore(key string, code func(*record.Coder)) (bool, error) {
 	return c.Err() == nil, c.Err()
 }
 
-func (p *Pipeline) restoreTrack(tr *track) {
+func (p *Pipeline) restoreTrack(tr *track) bool {
 	restored := *tr
 	ok, err := p.restore(trackKey(tr), restored.code)
 	if err != nil {
 		p.warn(tr.item, "its stored windows start anew: "+err.Error())
 	}
 	if !ok {
-		return
+		return false
 	}
 	*tr = restored
 	for _, w := range tr.windows {
@@ -140,6 +140,7 @@ func (p *Pipeline) restoreTrack(tr *track) {
 			w.distribution = &d
 		}
 	}
+	return true
 }
 
 func (p *Pipeline) restoreDevice(d *device) {

@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"time"
+
 	"swarf/ingest"
 	"swarf/pipeline/internal/stats"
 )
@@ -84,7 +86,7 @@ func (p *Pipeline) apply(s *step) {
 func (p *Pipeline) stray(s *step) {
 	tr, d := s.track, s.track.device
 	p.touch(tr)
-	if !s.unavailable && inRange(s.block.Last) {
+	if !s.unavailable && inRange(s.block.Last) && s.block.Last > d.clock {
 		tr.ahead = s.block.Last
 	}
 	n := len(s.block.Values)
@@ -153,7 +155,7 @@ func period(rate float64) int64 {
 	if rate == 0 {
 		return 1
 	}
-	return int64(min(max(1e9/rate+0.5, 1), float64(wild)))
+	return int64(min(max(1e9/rate+0.5, 1), float64(leap)))
 }
 
 // beginAt notes that a device's data begins, and lets a snapshot's values hold
@@ -166,10 +168,7 @@ func (p *Pipeline) beginAt(d *device, t int64) {
 }
 
 func (p *Pipeline) resume(tr *track, t int64) {
-	if !stats.Finite(tr.resumed) && tr.high == unknown {
-		return
-	}
-	if stats.Finite(tr.resumed) || p.batch.Snapshot {
+	if stats.Finite(tr.resumed) || p.batch.Snapshot && tr.high != unknown {
 		for _, w := range tr.windows {
 			p.hold(w, tr.resumed, t)
 		}
@@ -212,16 +211,16 @@ func (p *Pipeline) rewindDevice(d *device) {
 	}
 }
 
-// dropGuess forgets the windows that were opened by our clock, now that the
-// device's own turns out to differ.
-func (p *Pipeline) dropGuess(d *device) {
+// startOver ends the windows of a clock that has turned out to be far off. The
+// held values go on by the new one.
+func (p *Pipeline) startOver(d *device) {
 	d.begin = never
 	for _, tr := range d.tracks {
 		for _, w := range tr.windows {
 			if stats.Finite(w.held) {
 				tr.resumed = w.held
 			}
-			w.span = 0 // held time by the wrong clock gives no row
+			w.partial = true
 			p.abandon(w)
 			w.held, w.heldAt, w.floor, w.last = ingest.Null(), unknown, unknown, unknown
 		}
@@ -234,7 +233,7 @@ func (p *Pipeline) dropGuess(d *device) {
 func (p *Pipeline) finish(tr *track) {
 	d := tr.device
 	end := max(d.now(), d.latest)
-	if end > d.now()+wild { // unconfirmed, so it ends only its own item's windows
+	if end > d.now()+int64(time.Hour) { // unconfirmed, so it ends only its own item's windows
 		end = d.now()
 	}
 	for _, w := range tr.windows {

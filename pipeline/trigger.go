@@ -137,12 +137,13 @@ func (p *Pipeline) cut(w *window, t int64) bool {
 	if !w.open {
 		p.openAt(w, t-1)
 	}
-	switch {
-	case w.end == never && t > w.start:
-		w.end = t
+	// An earlier trigger may have been stamped ahead of this one.
+	if w.start < t && t < w.end {
+		w.end, t = t, w.end
 		p.schedule(w)
-	case w.end < t && (len(w.cuts) == 0 || w.cuts[len(w.cuts)-1] < t):
-		w.cuts = append(w.cuts, t)
+	}
+	if i, found := slices.BinarySearch(w.cuts, t); w.end < t && t != never && !found {
+		w.cuts = slices.Insert(w.cuts, i, t)
 	}
 	return true
 }

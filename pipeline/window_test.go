@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -186,4 +187,26 @@ func TestWindowsOutliveAChangeOfModelOrRules(t *testing.T) {
 	r.expect(t, "other", "10s 0..10 by end_of_input n=1 partial")
 	r.see("load", 10, 1)
 	r.expect(t, "load", "10s 0..10 by time n=2")
+}
+
+func TestTheFirstWindowOfANewRuleIsPartial(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		r := newRig()
+		r.see("load", 0, 10)
+		r.see("vib", 5.9, ones(60))
+		r.see("other", 6, 0)
+		r.config.Rules = []Rule{every(10*time.Second, "load", "vib")}
+		if restart {
+			r.restart()
+		} else {
+			r.Configure(r.config, r.now)
+		}
+		r.see("load", 8, 30)
+		r.see("vib", 10, ones(41))
+		r.see("load", 10, 0)
+		r.windows = slices.DeleteFunc(r.windows, func(w Window) bool { return w.Name == "1s" })
+		r.expect(t, "load", "10s 0..10 by time n=1 partial")
+		r.expect(t, "vib", "10s 0..10 by time n=40 partial")
+		near(t, "time_mean", r.of("load")[0].TimeMean, 20)
+	}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"syscall"
 
@@ -42,7 +43,7 @@ func (cmd *tailCmd) Run(e *env) error {
 		return usageError{err}
 	}
 	err = cmd.print(e, c.Kafka.Config, printer)
-	if e.ctx.Err() != nil || errors.Is(err, syscall.EPIPE) || errors.Is(err, windowsPipeClosed) {
+	if errors.Is(err, context.Canceled) || errors.Is(err, syscall.EPIPE) || errors.Is(err, windowsPipeClosed) {
 		return nil
 	}
 	return err
