@@ -11,6 +11,7 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/ingest"
+	"swarf/ingest/isel/internal/channel"
 	"swarf/ingest/isel/internal/client"
 )
 
@@ -47,17 +48,24 @@ func (c *Command) Send(ctx context.Context) Result {
 }
 
 func (c *Command) send(ctx context.Context, request ua.Request) Result {
-	response, err := client.Send[ua.Response](ctx, c.conn, request)
-	if call, ok := response.(*ua.CallResponse); ok && err == nil && len(call.Results) == 1 {
-		r := call.Results[0]
-		return Result{r.StatusCode, r.InputArgumentResults, r.OutputArguments}
-	}
-	if write, ok := response.(*ua.WriteResponse); ok && err == nil && len(write.Results) == 1 {
-		return Result{Status: write.Results[0]}
+	var err error
+	if _, writes := request.(*ua.WriteRequest); writes {
+		var r *ua.WriteResponse
+		if r, err = client.Send[*ua.WriteResponse](ctx, c.conn, request); err == nil && len(r.Results) == 1 {
+			return Result{Status: r.Results[0]}
+		}
+	} else {
+		var r *ua.CallResponse
+		if r, err = client.Send[*ua.CallResponse](ctx, c.conn, request); err == nil && len(r.Results) == 1 {
+			return Result{r.Results[0].StatusCode, r.Results[0].InputArgumentResults, r.Results[0].OutputArguments}
+		}
 	}
 	// Only these say for sure that nothing was done.
+	if errors.Is(err, channel.ErrNotSent) {
+		return Result{Status: ua.StatusBadNotConnected}
+	}
 	switch status, _ := errors.AsType[ua.StatusCode](err); status {
-	case ua.StatusBadServerNotConnected, ua.StatusBadSessionIDInvalid, ua.StatusBadSessionNotActivated:
+	case ua.StatusBadSessionIDInvalid, ua.StatusBadSessionNotActivated:
 		return Result{Status: ua.StatusBadNotConnected}
 	case ua.StatusBadServiceUnsupported, ua.StatusBadUserAccessDenied, ua.StatusBadTooManyOperations, ua.StatusBadRequestTooLarge:
 		return Result{Status: status}

@@ -2,6 +2,7 @@ package isel
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 	"time"
@@ -76,6 +77,9 @@ func (r *reader) lookAgain(ctx context.Context) error {
 		}
 	}
 	t, err := discover(ctx, r.conn)
+	if errors.Is(err, errNoMachine) {
+		r.subscription = nil
+	}
 	if err != nil {
 		return err
 	}

@@ -3,12 +3,9 @@ package isel
 import (
 	"context"
 	"errors"
-	"io"
 	"net"
 	"strings"
 	"time"
-
-	"github.com/gopcua/opcua/ua"
 
 	"swarf/ingest"
 	"swarf/ingest/isel/internal/client"
@@ -55,13 +52,10 @@ func (s *Source) Probe(ctx context.Context) (*Report, error) {
 
 // describe words the errors whose own text would tell a user nothing.
 func describe(err error) string {
-	switch {
-	case err == io.EOF: //nolint:errorlint // a wrapped one says where it happened
-		return "the machine closed the connection"
-	case err == context.DeadlineExceeded, err == ua.StatusBadTimeout: //nolint:errorlint // likewise
+	if err == context.DeadlineExceeded { //nolint:errorlint // a wrapped one says where it happened
 		return "the machine stopped answering"
 	}
-	text := validText(err.Error())
+	text := strings.Replace(validText(err.Error()), context.DeadlineExceeded.Error(), "no answer in time", 1)
 	// Our own port would make a lasting fault look new at every try.
 	if socket, ok := errors.AsType[*net.OpError](err); ok && socket.Source != nil {
 		text = strings.Replace(text, socket.Source.String()+"->", "", 1)

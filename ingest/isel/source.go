@@ -94,7 +94,7 @@ func (r *reader) connect(ctx context.Context) (err error) {
 	if r.conn, err = client.Dial(ctx, r.source.dial, r.session); err != nil {
 		return err
 	}
-	r.session = r.conn.Session()
+	r.session = r.conn.Session
 	if started := r.conn.Server.Started; !started.Equal(r.started) {
 		if r.catalog != nil {
 			r.subscription, r.missed = nil, ingest.SourceRestart
@@ -141,7 +141,9 @@ func (r *reader) disconnect(ctx context.Context, err error) {
 		r.conn.Close()
 		r.session = nil
 	default:
-		r.conn.Drop()
+		if r.conn.Drop(); errors.Is(err, client.ErrSessionSpent) {
+			r.session = nil // the next takes the subscription over
+		}
 	}
 	r.conn = nil
 	if ctx.Err() != nil {

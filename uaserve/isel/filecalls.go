@@ -17,7 +17,7 @@ import (
 
 const (
 	maxHandles = 64 // of one machine
-	// maxRead keeps an answer within what gopcua takes.
+	// maxRead keeps an answer within what any client takes.
 	maxRead = 1 << 20
 
 	// The bits of Open's mode.

@@ -57,7 +57,7 @@ func (c *Commands) call(ctx context.Context, a attempt, r *rule) ([]any, error) 
 	})
 	results := make([]any, len(variants))
 	for i, v := range variants {
-		if v.Type() != ua.TypeIDExtensionObject { // gopcua keeps no body of one that it does not know
+		if v.Type() != ua.TypeIDExtensionObject { // its encoding is the machine's own
 			results[i] = v
 		}
 	}

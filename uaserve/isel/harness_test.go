@@ -16,7 +16,6 @@ import (
 
 	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/ua"
-	"github.com/gopcua/opcua/uacp"
 	"golang.org/x/crypto/bcrypt"
 
 	"swarf/bench/fixture"
@@ -206,7 +205,6 @@ func (b *bed) connect(user string, mode ua.MessageSecurityMode) client {
 	b.must(err)
 	e := endpoints[slices.IndexFunc(endpoints, func(e *ua.EndpointDescription) bool { return e.SecurityMode == mode })]
 	options := []opcua.Option{
-		opcua.Dialer(&uacp.Dialer{ClientACK: &uacp.Acknowledge{ReceiveBufSize: 1 << 15, SendBufSize: 1 << 15}}), // it overruns its default
 		opcua.AutoReconnect(false), opcua.RequestTimeout(time.Minute),
 		opcua.Certificate(slices.Clip(clientPKI.Certificate())), opcua.PrivateKey(clientPKI.Key()),
 	}

@@ -226,7 +226,10 @@ async function main() {
     serverCertificateManager: applications,
     userCertificateManager: users,
     securityModes: [ua.MessageSecurityMode.None, ua.MessageSecurityMode.Sign, ua.MessageSecurityMode.SignAndEncrypt],
-    securityPolicies: [ua.SecurityPolicy.None, ua.SecurityPolicy.Basic256Sha256, ua.SecurityPolicy.Aes256_Sha256_RsaPss],
+    securityPolicies: ["None", "Basic256", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"].map(
+      (name) => ua.SecurityPolicy[name],
+    ),
+    defaultSecureTokenLifetime: 4000,
     userManager: { isValidUser: (user, password) => user === "mes" && password === "spindle" },
     serverCapabilities: {
       minSupportedSampleRate: 10,
@@ -245,6 +248,11 @@ async function main() {
     }
     if (service === "Browse") request.requestedMaxReferencesPerNode = 5;
   });
+  let offer; // the one endpoint to show, such as "Basic256, Sign"
+  server.on("response", (response) => {
+    const name = (e) => `${e.securityPolicyUri.split("#")[1]}, ${ua.MessageSecurityMode[e.securityMode]}`;
+    if (offer && response.endpoints) response.endpoints = response.endpoints.filter((e) => name(e) === offer);
+  });
   await server.start();
   console.log("listening");
 
@@ -252,6 +260,7 @@ async function main() {
     const order = JSON.parse(line);
     if (order.trust) await applications.trustCertificate(fs.readFileSync(order.trust));
     if (order.trustUser) await users.trustCertificate(fs.readFileSync(order.trustUser));
+    offer = order.offer ?? offer;
     obey(order, tools);
     console.log(`answer ${order.number} ${JSON.stringify({ requests, calls })} end ${order.number}.`);
   }

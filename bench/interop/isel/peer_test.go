@@ -85,9 +85,9 @@ func (p *peer) tell(t *testing.T, o order) seen {
 func (p *peer) set(t *testing.T, v values) { t.Helper(); p.tell(t, order{"set": v}) }
 
 // certificate makes a self-signed certificate and writes it to a file.
-func certificate(t *testing.T, name string) (der []byte, key *rsa.PrivateKey, file string) {
+func certificate(t *testing.T, name string, bits int) (der []byte, key *rsa.PrivateKey, file string) {
 	t.Helper()
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	key, err := rsa.GenerateKey(rand.Reader, bits)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -118,7 +118,7 @@ func identity(t *testing.T) isel.Identity {
 		}
 		return nil
 	}}
-	s.Certificate, s.Key, s.File = certificate(t, "swarf")
+	s.Certificate, s.Key, s.File = certificate(t, "swarf", 2048)
 	return s
 }
 

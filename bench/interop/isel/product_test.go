@@ -74,7 +74,7 @@ func startProduct(t *testing.T, mill *peer, millURL string) *product {
 	accept(routerState, p.advice(t, "router", `with the thumbprint (\w+)`))
 	mill.tell(t, order{"trust": p.advice(t, "mill", `or copy (\S+) there`)})
 
-	_, key, certificateFile := certificate(t, "mes")
+	_, key, certificateFile := certificate(t, "mes", 2048)
 	write(t, filepath.Join(p.dir, "mes.pem"), pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)}))
 	accept(state, certificateFile)
 	p.certificate = certificateFile
@@ -126,6 +126,7 @@ func (p *product) commandRows(t *testing.T) map[string][]string {
 }
 
 func TestCommandsFromAsyncua(t *testing.T) {
+	t.Parallel()
 	mill := startPeer(t)
 	cutter := iseltest.NewCutter(t, mill.addr)
 	p := startProduct(t, mill, cutter.URL)

@@ -4,6 +4,7 @@ package isel_test
 
 import (
 	"crypto/sha1"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,12 +12,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gopcua/opcua/id"
+
+	"swarf/bench/fixture"
 	"swarf/bench/sim/isel/iseltest"
 	"swarf/ingest"
 	"swarf/ingest/isel"
 )
 
 func TestReadNodeOPCUA(t *testing.T) {
+	t.Parallel()
 	p := startPeer(t)
 	own := identity(t)
 	t.Run("security", func(t *testing.T) { checkSecurity(t, p, own) })
@@ -32,6 +37,16 @@ func TestReadNodeOPCUA(t *testing.T) {
 	t.Run("values", func(t *testing.T) { checkValues(t, p, r) })
 	t.Run("conditions and triggers", func(t *testing.T) { checkConditions(t, p, r) })
 	t.Run("tools", func(t *testing.T) { checkTools(t, p, r) })
+	t.Run("a cut in mid-browse", func(t *testing.T) { checkSpentSession(t, p) })
+	t.Run("token renewal", func(t *testing.T) {
+		// The peer's tokens last 4 s, and it refuses one that is a quarter older.
+		before := r.State()
+		since := before.Position.Time
+		s := r.Until(t, "6 s have passed", func(s iseltest.State) bool { return s.Position.Time > since+6e9 })
+		if s.Downs != before.Downs {
+			t.Errorf("the link went down %d times", s.Downs-before.Downs)
+		}
+	})
 	t.Run("revised interval", func(t *testing.T) {
 		source, err := isel.New(isel.Config{Name: "mill", URL: "opc.tcp://" + p.addr, Interval: 2 * time.Millisecond, Security: security})
 		if err != nil {
@@ -89,8 +104,20 @@ func checkSecurity(t *testing.T, p *peer, own isel.Identity) {
 	probe(func(*isel.Security) {}, strongest)
 	probe(func(s *isel.Security) { s.User, s.Password = "mes", "spindle" }, strongest)
 	probe(func(s *isel.Security) { s.User, s.Password = "mes", "wrong" }, `refused: the machine refuses the user "mes"`)
+	// Node.js no longer decrypts for Basic128Rsa15.
+	for _, policy := range []string{"Basic256", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"} {
+		for _, mode := range []string{"Sign", "SignAndEncrypt"} {
+			p.tell(t, order{"offer": policy + ", " + mode})
+			probe(func(s *isel.Security) { s.User, s.Password = "mes", "spindle" }, "connected: "+policy+", "+mode)
+		}
+	}
+	p.tell(t, order{"offer": ""})
+	wide := own
+	wide.Certificate, wide.Key, wide.File = certificate(t, "wide", 3072)
+	p.tell(t, order{"trust": wide.File})
+	probe(func(s *isel.Security) { *s = as(wide) }, strongest)
 
-	der, key, file := certificate(t, "planner")
+	der, key, file := certificate(t, "planner", 2048)
 	asPlanner := func(s *isel.Security) { s.UserCertificate, s.UserKey = der, key }
 	probe(asPlanner, "refused: the machine refuses the user certificate")
 	p.tell(t, order{"trustUser": file})
@@ -179,6 +206,23 @@ func checkConditions(t *testing.T, p *peer, r *iseltest.Recording) {
 	step(values{motion + "fPowerFail": true, motion + "dwCommon": 1 << 25}, motion+"fPowerFail", "1")
 	step(values{motion + "fPowerFail": false, motion + "dwCommon": 0}, motion+"Condition", "NORMAL PowerOff")
 	iseltest.Equal(t, "triggers", r.State().Fired(), "ACTION_COMPLETE", "POWER_ON")
+}
+
+// checkSpentSession loses a Browse response, and so the peer's two continuation points.
+func checkSpentSession(t *testing.T, p *peer) {
+	cutter := iseltest.NewCutter(t, p.addr)
+	r := iseltest.Record(t, newSource(t, cutter.URL, isel.Security{None: true, User: "mes", Password: "spindle"}), ingest.Position{})
+	r.Await(t, "MachineMode", "1")
+	before := p.tell(t, order{}).Requests["TransferSubscriptions"]
+	cutter.CutAt(func(answer []byte) bool {
+		return len(answer) > 28 && binary.LittleEndian.Uint16(answer[26:]) == id.BrowseResponse_Encoding_DefaultBinary
+	})
+	fixture.Eventually(t, "a response is lost", func() bool { return cutter.Swallowed() == 1 })
+	p.tell(t, order{"addTool": 41})
+	s := r.Await(t, "CncToolList.T41.ToolNr", "41")
+	if transfers := p.tell(t, order{}).Requests["TransferSubscriptions"]; transfers == before || len(s.Gaps) > 0 {
+		t.Errorf("%d transfers, and the gaps %v; want a new session and no gap", transfers-before, s.Gaps)
+	}
 }
 
 func checkTools(t *testing.T, p *peer, r *iseltest.Recording) {

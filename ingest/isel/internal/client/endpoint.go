@@ -8,17 +8,16 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/ua"
-	"github.com/gopcua/opcua/uacp"
-	"github.com/gopcua/opcua/uasc"
+
+	"swarf/ingest/isel/internal/channel"
 )
 
 // Config says where to connect and as whom.
@@ -54,9 +53,9 @@ func (cfg *Config) tokenType() ua.UserTokenType {
 // endpoint is the chosen endpoint and the address at which it answered.
 type endpoint struct {
 	*ua.EndpointDescription
-	token *ua.UserTokenPolicy
-	url   string
-	own   Identity // if it is secure
+	token   *ua.UserTokenPolicy
+	channel channel.Config
+	own     Identity // if it is secure
 }
 
 // findEndpoint asks the server what it offers. The host names in the answer
@@ -66,13 +65,12 @@ func findEndpoint(ctx context.Context, cfg *Config) (*endpoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	// gopcua would try a name's first address only.
+	// A Windows PC often has IPv6 addresses on which its server does not listen.
 	slices.SortStableFunc(addresses, func(a, b netip.Addr) int { return a.Unmap().BitLen() - b.Unmap().BitLen() })
 	var first error
 	for _, address := range addresses {
-		at := *cfg.URL
-		at.Host = net.JoinHostPort(address.Unmap().String(), cmp.Or(at.Port(), "4840"))
-		offered, err := getEndpoints(ctx, at.String())
+		at := channel.Config{Address: net.JoinHostPort(address.Unmap().String(), cmp.Or(cfg.URL.Port(), "4840")), URL: cfg.URL.String()}
+		offered, err := getEndpoints(ctx, at)
 		if err != nil {
 			first = cmp.Or(first, err)
 			continue
@@ -81,21 +79,28 @@ func findEndpoint(ctx context.Context, cfg *Config) (*endpoint, error) {
 		if err != nil {
 			return nil, err
 		}
-		e.url = at.String()
+		e.channel = at
 		return e, e.checkServer(cfg)
 	}
 	return nil, first
 }
 
-func getEndpoints(ctx context.Context, url string) ([]*ua.EndpointDescription, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout/3)
+func getEndpoints(ctx context.Context, at channel.Config) ([]*ua.EndpointDescription, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	offered, err := opcua.GetEndpoints(ctx, url)
-	var dial *net.OpError
-	if err != nil && (!errors.As(err, &dial) || dial.Op != "dial") {
-		return nil, fmt.Errorf("%s does not answer as an OPC UA server: %w", url, err)
+	var response ua.GetEndpointsResponse
+	c, err := channel.Open(ctx, at)
+	if dial, ok := errors.AsType[*net.OpError](err); ok && dial.Op == "dial" {
+		return nil, err
 	}
-	return offered, err
+	if err == nil {
+		defer c.Close()
+		err = c.RoundTrip(ctx, nil, &ua.GetEndpointsRequest{EndpointURL: at.URL}, &response)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s does not answer as an OPC UA server: %w", at.Address, err)
+	}
+	return response.Endpoints, nil
 }
 
 // choose returns the strongest endpoint that takes our kind of login.
@@ -174,7 +179,7 @@ func (e *endpoint) security() string {
 		strings.TrimPrefix(e.SecurityMode.String(), "MessageSecurityMode")
 }
 
-// checkServer does what gopcua leaves out: it accepts any certificate.
+// checkServer pins the channel to the server's certificate, if that is trusted.
 func (e *endpoint) checkServer(cfg *Config) (err error) {
 	if !e.secure() {
 		return nil
@@ -185,69 +190,44 @@ func (e *endpoint) checkServer(cfg *Config) (err error) {
 	if e.own, err = cfg.Identity(); err != nil {
 		return fmt.Errorf("swarf's certificate: %w", err)
 	}
-	chain, err := x509.ParseCertificates(e.ServerCertificate)
-	if err != nil || len(chain) == 0 {
-		return fmt.Errorf("cannot read the machine's certificate: %w", cmp.Or(err, io.ErrUnexpectedEOF))
+	server, err := e.certificate()
+	if err != nil {
+		return err
 	}
 	if err := e.own.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
 		return fmt.Errorf("swarf refuses the machine's certificate: %w", err)
 	}
-	e.ServerCertificate = chain[0].Raw
+	e.channel.Policy, e.channel.Mode = e.SecurityPolicyURI, e.SecurityMode
+	e.channel.Certificate, e.channel.Key, e.channel.Server = e.own.Certificate, e.own.Key, server
 	return nil
 }
 
-func (e *endpoint) options(cfg *Config) []opcua.Option {
-	// gopcua's encrypted chunks overrun a buffer whose size is no multiple of 16,
-	// such as its own default, and a strict server then hangs up.
-	const bufferSize = 32 << 10
-	options := []opcua.Option{
-		opcua.Dialer(&uacp.Dialer{ClientACK: &uacp.Acknowledge{ReceiveBufSize: bufferSize, SendBufSize: bufferSize}}),
-		opcua.AutoReconnect(false),
-		opcua.RequestTimeout(longestRequest),
-		opcua.SecurityFromEndpoint(e.EndpointDescription, e.token.TokenType),
-		opcua.AuthPrivateKey(cfg.UserKey),
+// certificate returns the server's own, which its issuers' may follow. Its key is RSA.
+func (e *endpoint) certificate() (*x509.Certificate, error) {
+	chain, err := x509.ParseCertificates(e.ServerCertificate)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the machine's certificate: %w", err)
 	}
-	if e.secure() {
-		// gopcua appends to the certificate, which other sources share.
-		options = append(options, opcua.Certificate(slices.Clip(e.own.Certificate)), opcua.PrivateKey(e.own.Key))
+	if len(chain) == 0 || chain[0].PublicKeyAlgorithm != x509.RSA {
+		return nil, errors.New("the machine has no certificate with an RSA key")
 	}
-	return options
+	return chain[0], nil
 }
 
-func (e *endpoint) session(cfg *Config) *uasc.SessionConfig {
-	s := opcua.DefaultSessionConfig()
-	s.SessionName, s.SessionTimeout = "swarf", SessionTimeout
-	s.LocaleIDs = []string{"en-US", "en"}
-	s.ClientDescription.ApplicationName = ua.NewLocalizedText("swarf")
-	s.ClientDescription.ProductURI, s.ClientDescription.ApplicationURI = "urn:swarf", "urn:swarf"
-	if own, err := x509.ParseCertificate(e.own.Certificate); err == nil && len(own.URIs) > 0 {
-		s.ClientDescription.ApplicationURI = own.URIs[0].String()
+// explain names our certificate where it is the likely cause. Some servers
+// refuse it by hanging up.
+func (e *endpoint) explain(step string, err error) error {
+	status, _ := errors.AsType[ua.StatusCode](err)
+	if farewell, ok := errors.AsType[*channel.Farewell](err); ok {
+		status = farewell.Status
 	}
-	s.AuthPolicyURI, s.AuthPassword = e.tokenPolicy(), cfg.Password
-	switch e.token.TokenType {
-	case ua.UserTokenTypeUserName:
-		s.UserIdentityToken = &ua.UserNameIdentityToken{PolicyID: e.token.PolicyID, UserName: cfg.User}
-	case ua.UserTokenTypeCertificate:
-		s.UserIdentityToken = &ua.X509IdentityToken{PolicyID: e.token.PolicyID, CertificateData: cfg.UserCertificate}
-	default:
-		s.UserIdentityToken = &ua.AnonymousIdentityToken{PolicyID: e.token.PolicyID}
+	cause := StatusName(status)
+	refused := status == ua.StatusBadSecurityChecksFailed || strings.Contains(cause, "Certificate")
+	if errors.Is(err, channel.ErrHungUp) {
+		refused, cause = true, "it hung up"
 	}
-	return s
-}
-
-// explain names our certificate where it is the likely cause. A server that
-// refuses it while the channel opens says why in a message that gopcua drops,
-// so there a hang-up counts too.
-func (e *endpoint) explain(step string, err error, opening bool) error {
-	var status ua.StatusCode
-	refused := errors.As(err, &status) &&
-		(status == ua.StatusBadSecurityChecksFailed || strings.Contains(StatusName(status), "Certificate"))
-	if !e.secure() || isTimeout(err) || !refused && (!opening || !errors.Is(err, io.EOF)) {
+	if !e.secure() || !refused {
 		return fmt.Errorf("%s: %w", step, err)
-	}
-	cause := "it hung up"
-	if refused {
-		cause = StatusName(status)
 	}
 	return fmt.Errorf("the machine seems to refuse swarf's certificate (%s): on the control PC, move the certificate "+
 		"with the thumbprint %X from the OPC UA server's rejected folder to its trusted one, or copy %s there",
@@ -255,8 +235,8 @@ func (e *endpoint) explain(step string, err error, opening bool) error {
 }
 
 func (e *endpoint) explainLogin(cfg *Config, err error) error {
-	var status ua.StatusCode
-	if !errors.As(err, &status) || isTimeout(err) {
+	status, refused := errors.AsType[ua.StatusCode](err)
+	if !refused || status == ua.StatusBadTimeout {
 		return fmt.Errorf("log in: %w", err)
 	}
 	switch cfg.tokenType() {
@@ -266,5 +246,5 @@ func (e *endpoint) explainLogin(cfg *Config, err error) error {
 		return fmt.Errorf("the machine refuses the user certificate (%s): on the control PC, add the one with "+
 			"the thumbprint %X to the OPC UA server's users", StatusName(status), sha1.Sum(cfg.UserCertificate))
 	}
-	return e.explain("log in without a user", err, false)
+	return e.explain("log in without a user", err)
 }

@@ -168,6 +168,10 @@ func describe(node *ua.NodeID, reference uint32) *ua.BrowseDescription {
 	}
 }
 
+// ErrSessionSpent says that only a new session can browse. A response that a cut
+// has swallowed holds continuation points which nobody can release.
+var ErrSessionSpent = errors.New("the session has no continuation point left")
+
 func (c *Conn) browse(ctx context.Context, nodes []*ua.BrowseDescription) ([]*ua.BrowseResult, error) {
 	send := func(part []*ua.BrowseDescription) ([]*ua.BrowseResult, error) {
 		r, err := Send[*ua.BrowseResponse](ctx, c, &ua.BrowseRequest{
@@ -195,7 +199,9 @@ func (c *Conn) browse(ctx context.Context, nodes []*ua.BrowseDescription) ([]*ua
 			if err != nil {
 				return nil, err
 			}
-			results[i] = alone[0]
+			if results[i] = alone[0]; alone[0].StatusCode == ua.StatusBadNoContinuationPoints {
+				return nil, ErrSessionSpent
+			}
 		}
 	}
 	return results, nil

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/gopcua/opcua/ua"
+
+	"swarf/ingest/isel/internal/decode"
 )
 
 const (
@@ -34,10 +36,12 @@ type Subscription struct {
 	next      uint32              // the first sequence number not yet yielded
 	acks      []uint32            // yielded and not known to be acknowledged
 	ahead     *ua.PublishResponse // waits until those before it are republished
-	lost      bool                // a message before next could not be had
+	changes   decode.Notifications
+	lost      bool // a message before next could not be had
 }
 
-// Message is a notification message, or a keep-alive if it has no changes.
+// Message is a notification message, or a keep-alive if it has no changes. It
+// holds until the next is asked for.
 type Message struct {
 	Changes []*ua.MonitoredItemNotification
 	Time    time.Time // on the server's clock; may be zero
@@ -133,7 +137,7 @@ func (s *Subscription) Next(ctx context.Context, c *Conn) (Message, error) {
 			s.next, s.lost = successor(s.next), true
 		case missing < 0 && len(r.NotificationMessage.NotificationData) > 0:
 			s.ahead = nil
-			if _, err := changesOf(r.NotificationMessage); err != nil {
+			if err := endOf(r.NotificationMessage); err != nil {
 				return Message{}, err
 			}
 			s.acks = append(s.acks, r.NotificationMessage.SequenceNumber)
@@ -176,33 +180,31 @@ func (s *Subscription) republish(ctx context.Context, c *Conn) (*ua.Notification
 }
 
 func (s *Subscription) yield(m *ua.NotificationMessage, more bool) (Message, error) {
-	changes, err := changesOf(m)
-	if err != nil {
+	if err := endOf(m); err != nil {
 		return Message{}, err
+	}
+	s.changes.Reset()
+	for _, data := range m.NotificationData {
+		if body, ok := data.Value.(decode.Changes); ok && s.changes.Append(body) != nil {
+			s.lost = true
+		}
 	}
 	if len(m.NotificationData) > 0 {
 		s.acks, s.next = append(s.acks, s.next), successor(s.next)
 	}
-	message := Message{Changes: changes, Time: m.PublishTime, More: more, Lost: s.lost}
+	message := Message{Changes: s.changes.List, Time: m.PublishTime, More: more, Lost: s.lost}
 	s.lost = false
 	return message, nil
 }
 
-func changesOf(m *ua.NotificationMessage) ([]*ua.MonitoredItemNotification, error) {
-	var changes []*ua.MonitoredItemNotification
+// endOf returns an error if a message says that the subscription has ended.
+func endOf(m *ua.NotificationMessage) error {
 	for _, data := range m.NotificationData {
-		switch n := data.Value.(type) {
-		case *ua.DataChangeNotification:
-			if changes == nil {
-				changes = n.MonitoredItems
-			} else {
-				changes = append(changes, n.MonitoredItems...)
-			}
-		case *ua.StatusChangeNotification:
-			return nil, fmt.Errorf("%w (%s)", ErrSubscriptionLost, StatusName(n.Status))
+		if change, ok := data.Value.(*ua.StatusChangeNotification); ok {
+			return fmt.Errorf("%w (%s)", ErrSubscriptionLost, StatusName(change.Status))
 		}
 	}
-	return changes, nil
+	return nil
 }
 
 // successor steps over 0, which is never a sequence number.
