@@ -85,6 +85,9 @@ func (e *Encoder) Add(b *pipeline.Batch) {
 	for i := range b.Windows {
 		e.addWindow(&b.Windows[i])
 	}
+	for i := range b.Retired {
+		e.addWindow(&b.Retired[i])
+	}
 	for _, gap := range b.Gaps {
 		e.addGap(gap)
 	}

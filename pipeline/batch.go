@@ -22,6 +22,10 @@ type Batch struct {
 	Windows []Window
 	Gaps    []ingest.Gap
 	Assets  []ingest.Asset
+
+	// Retired are the last windows of items that left the model while swarf
+	// was stopped. Their items are in no catalog, and have only names.
+	Retired []Window
 }
 
 // Kind is the kind column of the events table.

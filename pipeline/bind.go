@@ -47,6 +47,7 @@ func (p *Pipeline) bind(c *ingest.Catalog) {
 		p.forgetWindow(w)
 		p.touch(w.track)
 	}
+	p.retire()
 	if p.store.gapBeforeModel {
 		p.store.deleted = append(p.store.deleted, gapKey)
 		p.interruptAll(false)

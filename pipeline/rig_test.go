@@ -116,7 +116,7 @@ func (r *rig) keep(b *Batch) {
 		block.Times(times, 0)
 		r.times[block.Item.ID] = append(r.times[block.Item.ID], times...)
 	}
-	r.windows, r.events = append(r.windows, b.Windows...), append(r.events, b.Events...)
+	r.windows, r.events = append(append(r.windows, b.Windows...), b.Retired...), append(r.events, b.Events...)
 }
 
 // observation builds one from numbers, text (nil for UNAVAILABLE) and details.

@@ -2,9 +2,11 @@ package pipeline
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
+	"swarf/ingest"
 	"swarf/pipeline/internal/record"
 )
 
@@ -33,10 +35,14 @@ type store struct {
 	gapBeforeModel bool // restored windows have yet to hear of a gap
 }
 
-const gapKey = keyPrefix + "gap"
+const (
+	gapKey       = keyPrefix + "gap"
+	devicePrefix = keyPrefix + "device\x00"
+	itemPrefix   = keyPrefix + "item\x00"
+)
 
-func deviceKey(d *device) string { return keyPrefix + "device\x00" + d.name }
-func trackKey(tr *track) string  { return keyPrefix + "item\x00" + tr.device.name + "\x00" + tr.item.ID }
+func deviceKey(d *device) string { return devicePrefix + d.name }
+func trackKey(tr *track) string  { return itemPrefix + tr.device.name + "\x00" + tr.item.ID }
 func valuesKey(w *window) string { return trackKey(w.track) + "\x00values\x00" + w.id() }
 
 func checkVersions(state map[string][]byte) error {
@@ -152,6 +158,39 @@ func (p *Pipeline) restoreDevice(d *device) {
 	if ok {
 		*d = restored
 	}
+}
+
+// retire closes the stored windows of items that their device no longer has. A
+// device that is missing whole may yet come, as an adapter's second one does.
+func (p *Pipeline) retire() {
+	b := &p.batch
+	windows, events := len(b.Windows), len(b.Events)
+	for _, key := range slices.Sorted(maps.Keys(p.store.saved)) {
+		rest, isItem := strings.CutPrefix(key, itemPrefix)
+		names := strings.Split(rest, "\x00")
+		i := slices.IndexFunc(p.devices, func(d *device) bool { return d.name == names[0] })
+		if !isItem || len(names) != 2 || i < 0 {
+			continue
+		}
+		tr := newTrack()
+		tr.item, tr.device = &ingest.Item{ID: names[1], Device: p.catalog.Devices[i]}, p.devices[i]
+		p.restoreTrack(tr)
+		p.finish(tr)
+		p.forgetTrack(tr)
+	}
+	b.Retired = append(b.Retired, b.Windows[windows:]...)
+	b.Windows, b.Events = b.Windows[:windows], b.Events[:events]
+}
+
+// Awaits reports whether a device that fits the pattern has stored state, which
+// cannot be used until the source has sent its model. An empty pattern fits all.
+func (p *Pipeline) Awaits(device string) bool {
+	for key := range p.store.saved {
+		if name, ok := strings.CutPrefix(key, devicePrefix); ok && (device == "" || ingest.Match(device, name)) {
+			return p.catalog == nil
+		}
+	}
+	return false
 }
 
 func codeVersion(c *record.Coder) {

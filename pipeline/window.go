@@ -161,7 +161,9 @@ func (p *Pipeline) openAt(w *window, t int64) {
 	}
 	w.open, w.heldAt = true, max(w.heldAt, w.start)
 	if w.timed() {
-		w.floor, w.partial = w.start, w.start < w.track.device.begin || w.last == unknown && w.heldAt > w.start
+		// A new rule or calendar may begin inside the window, too.
+		w.partial = w.start < w.track.device.begin || w.start < w.floor || w.last == unknown && w.heldAt > w.start
+		w.floor = max(w.floor, w.start)
 	} else {
 		w.floor, w.partial = t-setBack, true
 	}

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -209,4 +210,36 @@ func TestTheFirstWindowOfANewRuleIsPartial(t *testing.T) {
 		r.expect(t, "vib", "10s 0..10 by time n=40 partial")
 		near(t, "time_mean", r.of("load")[0].TimeMean, 20)
 	}
+}
+
+func TestAnItemThatLeftDuringAStopGetsItsRow(t *testing.T) {
+	r := newRig(Rule{Items: []string{"extra"}, Name: Manual, Median: true})
+	r.model = testCatalog(&ingest.Item{ID: "extra", Category: ingest.Sample})
+	r.see("extra", 0, 1)
+	r.see("extra", 1, 3)
+	r.restart()
+	if !r.Awaits("M*") || r.Awaits("Lathe") {
+		t.Error("only the mill's windows await their model")
+	}
+	r.model = testCatalog()
+	r.see("load", 2, 1)
+	r.expect(t, "extra", "MANUAL 0..1+ by end_of_input n=2 partial")
+	near(t, "median", r.of("extra")[0].Median, 2)
+	r.save()
+	for key := range r.state {
+		if strings.Contains(key, "extra") {
+			t.Errorf("%q is still stored", key)
+		}
+	}
+}
+
+func TestANewCalendarBeginsWithAPartialWindow(t *testing.T) {
+	r := newRig(on(Day, "load"))
+	r.see("load", 86390, 1)
+	r.config.Calendar.DayStart = 23 * time.Hour
+	r.Configure(r.config, r.now)
+	r.see("load", 86410, 1)
+	r.see("load", 47*3600, 1)
+	r.see("load", 47*3600+1, 1)
+	r.expect(t, "load", "DAY 0..86400 by DAY n=1 partial", "DAY 82800..169200 by DAY n=1 partial")
 }

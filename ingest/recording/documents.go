@@ -132,6 +132,7 @@ func (r *replay) noteHole(known *seen, header document.Header, f *ingest.Frame) 
 		r.gap.Last = first - 1
 	case isDense(f.Observations): // else a filter has left holes everywhere
 		note(f, noteNotRecorded, first-next)
+		r.gap = &ingest.Gap{Start: r.clock, First: next, Last: first - 1, Cause: ingest.Disconnected}
 	}
 }
 

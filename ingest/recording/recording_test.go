@@ -257,6 +257,9 @@ func TestOrder(t *testing.T) {
 	if !slices.Equal(r.sequences, []uint64{1, 2, 3, 4, 5, 8, 9}) || r.notes[noteRepeated] != 1 || r.notes[noteNotRecorded] != 2 {
 		t.Errorf("files: %v, %v", r.sequences, r.notes)
 	}
+	if len(r.gaps) != 1 || r.gaps[0].First != 6 || r.gaps[0].Last != 7 || r.gaps[0].Cause != ingest.Disconnected {
+		t.Errorf("the missing sequences give %v", r.gaps)
+	}
 	r = runFile(t, xmlDoc(4, 5)+xmlDoc(1, 4))
 	if !slices.Equal(r.sequences, []uint64{4, 5, 1, 2, 3}) || r.notes[noteOutOfOrder] != 3 {
 		t.Errorf("one file: %v, %v", r.sequences, r.notes)

@@ -31,7 +31,7 @@ type replay struct {
 
 	catalog *ingest.Catalog // of the last frame
 	notes   ingest.Frame    // holds only the notes that wait for the next frame
-	gap     *ingest.Gap     // of bad documents, until what follows shows its end
+	gap     *ingest.Gap     // of bad or missing documents, until what follows shows its end
 	clock   int64           // the time of the last observation
 	header  document.Header // of the last good Streams document
 

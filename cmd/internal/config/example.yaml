@@ -12,6 +12,8 @@ sources:
     # heartbeat: 1s                   # five missed ones end the connection
     # count: 1000                     # observations a document; by default it follows their size
     # format: xml                     # or json
+    # machines:                       # what a device does not report, for OPC UA for Machine Tools
+    #   Mill: {serial_number: M123}
 
   # - name: lathe
   #   shdr: lathe:7878                # an adapter, with no agent between
@@ -32,6 +34,7 @@ sources:
   #   security: strongest             # or none
   #   username: mes                   # or user_certificate and user_key
   #   password: ${ISEL_PASSWORD}
+  #   commands: []                    # what OPC UA operators may send to it, such as [jobs, files]
 
 # from: now                           # or oldest: where a first start begins in an agent's buffer
 

@@ -34,6 +34,9 @@ func (s *Stream) do(ctx context.Context, f func(ctx context.Context, now int64) 
 func (s *Stream) Reset(ctx context.Context, trigger, device string, items []string) (int, error) {
 	var cut int
 	err := s.do(ctx, func(ctx context.Context, now int64) error {
+		if s.pipeline.Awaits(device) {
+			return fmt.Errorf("source %s has not connected since the start, so its windows were not cut: repeat the reset once it has", s.config.Name)
+		}
 		if cut = s.pipeline.Reset(trigger, device, items, now); cut == 0 {
 			return nil
 		}

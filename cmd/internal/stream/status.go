@@ -82,7 +82,7 @@ func (m *meters) batch(b *pipeline.Batch) {
 	m.samples.Add(uint64(samples))
 	m.events.Add(uint64(events))
 	m.invalid.Add(uint64(invalid))
-	m.windows.Add(uint64(len(b.Windows)))
+	m.windows.Add(uint64(len(b.Windows) + len(b.Retired)))
 	for _, gap := range b.Gaps {
 		count(&m.mu, &m.gaps, gap.Cause, 1)
 	}
