@@ -56,7 +56,7 @@ func (w *window) timed() bool { return w.every != 0 || w.calendar && !w.bySource
 // add takes a block's samples and returns how many of them were late.
 func (p *Pipeline) add(w *window, b *Block) (late int) {
 	n, first := len(b.Values), b.first()
-	if first < w.floor && !w.bySource {
+	if first < w.floor && !w.bySource && w.name != "" { // flags part samples by their order, not their time
 		late = b.search(w.floor)
 		if b.Time(late-1) >= w.last {
 			w.held = b.Values[late-1]

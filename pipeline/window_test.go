@@ -243,3 +243,12 @@ func TestANewCalendarBeginsWithAPartialWindow(t *testing.T) {
 	r.see("load", 47*3600+1, 1)
 	r.expect(t, "load", "DAY 0..86400 by DAY n=1 partial", "DAY 82800..169200 by DAY n=1 partial")
 }
+
+func TestNoSampleIsLateWithoutAWindow(t *testing.T) {
+	r := newRig()
+	r.see("load", 50, 1)
+	r.see("load", 0, 2)
+	r.see("load", 51, 0, ingest.Detail{Reset: Life})
+	r.expectLate(t, 0)
+	r.expect(t, "load", "LIFE 50..51 by LIFE n=2 partial")
+}

@@ -76,7 +76,7 @@ func (cmd *runCmd) reload(e *env, running *engine.Engine) {
 	case err == nil:
 		e.log.Info("reloaded the configuration", "sources", len(c.Sources))
 	case running.Config() == c:
-		e.log.Error("reloaded the configuration only in part", "cause", err)
+		e.log.Error("reloaded the configuration only in part; send SIGHUP again once this is mended", "cause", err)
 	default:
 		e.log.Error("the configuration was not reloaded, and the running one stays", "cause", err)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"swarf/cmd/internal/config"
+	"swarf/pipeline"
 )
 
 // Reload moves to a new configuration that has been checked. Sources whose
@@ -36,15 +37,15 @@ func (e *Engine) Reload(c *config.Config) error {
 		}
 	}
 
+	ctx, cancel := context.WithTimeout(e.ctx, 10*time.Second) // a full spool holds every stream up
+	defer cancel()
 	var errs []error
 	for _, s := range before {
 		if !slices.Contains(next, s) {
 			s.stop()
 			s.log.Info("stopped the source")
-		} else if !reflect.DeepEqual(old.Pipeline(), c.Pipeline()) {
-			ctx, cancel := context.WithTimeout(e.ctx, 5*time.Second)
-			errs = append(errs, s.stream.Configure(ctx, c.Pipeline()))
-			cancel()
+		} else {
+			errs = append(errs, s.configure(ctx, c.Pipeline()))
 		}
 	}
 	next = slices.DeleteFunc(next, func(s *source) bool {
@@ -60,6 +61,18 @@ func (e *Engine) Reload(c *config.Config) error {
 	e.mu.Unlock()
 	e.checkPatterns()
 	return errors.Join(errs...)
+}
+
+// configure gives a running source new window rules, unless it has them.
+func (s *source) configure(ctx context.Context, rules pipeline.Config) error {
+	if reflect.DeepEqual(s.rules, rules) {
+		return nil
+	}
+	if err := s.stream.Configure(ctx, rules); err != nil {
+		return err
+	}
+	s.rules = rules
+	return nil
 }
 
 // ConfigError is a fault in the configuration that only a reader could find.

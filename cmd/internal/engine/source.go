@@ -12,6 +12,7 @@ import (
 	"swarf/cmd/internal/reader"
 	"swarf/cmd/internal/stream"
 	"swarf/ingest"
+	"swarf/pipeline"
 	"swarf/uaserve"
 )
 
@@ -21,7 +22,8 @@ type source struct {
 	log    *slog.Logger
 	reader reader.Reader
 	stream *stream.Stream
-	live   *live.View // nil without HTTP
+	live   *live.View      // nil without HTTP
+	rules  pipeline.Config // as the stream last took them
 
 	cancel   context.CancelFunc
 	ended    chan struct{}
@@ -40,8 +42,9 @@ func (e *Engine) newSource(c *config.Config, settings config.Source) (_ *source,
 
 // startSource resumes a source from the store.
 func (e *Engine) startSource(c *config.Config, s *source) (err error) {
+	s.rules = c.Pipeline()
 	s.stream, err = stream.New(stream.Config{
-		Name: s.config.Name, Reader: s.reader, Pipeline: c.Pipeline(), Codec: e.codec, Store: e.store,
+		Name: s.config.Name, Reader: s.reader, Pipeline: s.rules, Codec: e.codec, Store: e.store,
 		Linger: c.Kafka.Linger, Epoch: e.started, Log: s.log, OnModel: e.checkPatterns,
 		NodeID: func(it *ingest.Item) string { return uaserve.NodeID(s.config.Name, it) },
 	})
