@@ -71,7 +71,11 @@ func (n *node) holdsFiles() bool { return n.Class == ingest.Object && n.Name == 
 
 // mayChange reports whether children come and go below the node.
 func (n *node) mayChange() bool {
-	return n.Class == ingest.Object && (strings.HasSuffix(n.Name, "List") || n.role() != 0)
+	switch n.Name {
+	case "CncToolList", "CncAxisList", "CncSpindleList", "CncChannelList":
+		return true
+	}
+	return n.isCncInterface()
 }
 
 func (n *node) child(name string) *node {

@@ -15,8 +15,9 @@ import (
 	"swarf/uaserve/server"
 )
 
-// listInterval is how often the machine is asked for files that others have changed.
-const listInterval = 5 * time.Second
+// How often the machine is asked for files that others have changed: where a
+// client can use them, and where it can only see their names.
+const listInterval, slowListInterval = 5 * time.Second, time.Minute
 
 // folders are those that every isel machine has.
 var folders = []string{"ISO", "NCP", isel.ImportFolder, "PAL", "Script"}
@@ -88,7 +89,10 @@ func (fs *fileSystem) wake() {
 
 // follow keeps the nodes up to date until ctx ends.
 func (fs *fileSystem) follow(ctx context.Context) {
-	ticker := time.NewTicker(listInterval)
+	ticker := time.NewTicker(slowListInterval)
+	if fs.config.Allowed&(files|jobs) != 0 {
+		ticker.Reset(listInterval)
+	}
 	defer ticker.Stop()
 	for {
 		select {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/ingest"
@@ -93,7 +94,11 @@ func (v *View) Apply(b *pipeline.Batch) {
 	}
 	for i := range b.Samples {
 		block := &b.Samples[i]
-		if val := v.valueOf(block.Item); val != nil {
+		switch val := v.valueOf(block.Item); {
+		case val == nil:
+		case val.dataType == id.Double && val.array == nil && !ingest.IsNull(block.Values[0]):
+			val.SetFloat(block.Values[0], block.Last) // positions, without allocating
+		default:
 			v.set(val, val.number(block.Values[0]), block.Last)
 		}
 	}

@@ -5,7 +5,6 @@ package channel
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"crypto/rsa"
 	"crypto/x509"
@@ -14,12 +13,11 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/gopcua/opcua/ua"
-
-	"swarf/ingest/isel/internal/decode"
 )
 
 const (
@@ -74,7 +72,9 @@ type Channel struct {
 	sending sync.Mutex // held while a message is written; guards sent
 	sent    uint32     // the last sequence number
 
-	received uint32 // likewise; the reading goroutine's
+	// The reading goroutine's.
+	received uint32 // the last sequence number
+	chunk    []byte
 
 	mu          sync.Mutex // guards the rest
 	id          uint32
@@ -170,6 +170,7 @@ func (c *Channel) greet() error {
 	return nil
 }
 
+// readChunk returns a chunk that holds until the next is read.
 func (c *Channel) readChunk() ([]byte, error) {
 	header, err := c.in.Peek(8)
 	var chunk []byte
@@ -178,7 +179,8 @@ func (c *Channel) readChunk() ([]byte, error) {
 		if size < 16 || size > chunkSize {
 			return nil, fmt.Errorf("the machine sent %q, which begins no OPC UA message", header)
 		}
-		chunk = make([]byte, size)
+		c.chunk = slices.Grow(c.chunk[:0], int(size))
+		chunk = c.chunk[:size]
 		_, err = io.ReadFull(c.in, chunk)
 	}
 	if err != nil {
@@ -230,93 +232,9 @@ func (c *Channel) deliver(number uint32, kind byte, body []byte) {
 	case kind == 'C':
 		x.message = append(x.message, body...)
 		return
-	case x.message == nil:
-		x.message = body
-		x.done <- nil
 	default:
 		x.message = append(x.message, body...)
 		x.done <- nil
 	}
 	delete(c.pending, number)
-}
-
-// RoundTrip sends a request, once, and reads its response. The session's token
-// may be nil. An error that is a ua.StatusCode leaves the channel open.
-func (c *Channel) RoundTrip(ctx context.Context, session *ua.NodeID, request ua.Request, response ua.Response) error {
-	return c.roundTrip(ctx, "MSG", session, request, response)
-}
-
-func (c *Channel) roundTrip(ctx context.Context, kind string, session *ua.NodeID, request ua.Request, response ua.Response) error {
-	if _, ok := ctx.Deadline(); !ok {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, patience)
-		defer cancel()
-	}
-	x := &exchange{done: make(chan error, 1)}
-	c.mu.Lock()
-	c.lastRequest++
-	number := c.lastRequest
-	c.pending[number] = x
-	c.mu.Unlock()
-	defer func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		delete(c.pending, number)
-	}()
-	err := c.send(ctx, kind, number, session, request)
-	if err != nil {
-		return err
-	}
-	select {
-	case err = <-x.done:
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-c.ended.Done():
-		if len(x.done) == 0 {
-			return context.Cause(c.ended)
-		}
-		err = <-x.done
-	}
-	if err != nil {
-		return err
-	}
-	return decode.Response(x.message, response)
-}
-
-// send writes a request. The context must have a deadline.
-func (c *Channel) send(ctx context.Context, kind string, number uint32, session *ua.NodeID, request ua.Request) error {
-	deadline, _ := ctx.Deadline()
-	request.SetHeader(&ua.RequestHeader{
-		AuthenticationToken: cmp.Or(session, ua.NewTwoByteNodeID(0)), Timestamp: time.Now(), RequestHandle: number,
-		TimeoutHint: uint32(max(1, time.Until(deadline).Milliseconds())),
-	})
-	message := ua.NewBuffer(nil)
-	message.WriteStruct(ua.NewFourByteNodeID(0, ua.ServiceTypeID(request)))
-	if message.WriteStruct(request); message.Error() != nil {
-		return ua.StatusBadEncodingError
-	}
-	const overhead = 128 // headers, padding and signature
-	room := c.sendSize - overhead
-	if c.maxRequest > 0 && message.Len() > c.maxRequest || c.maxChunks > 0 && (message.Len()+room-1)/room > c.maxChunks {
-		return ua.StatusBadRequestTooLarge
-	}
-	c.sending.Lock()
-	defer c.sending.Unlock()
-	if cause := cmp.Or(context.Cause(c.ended), ctx.Err()); cause != nil {
-		return fmt.Errorf("%w: %w", ErrNotSent, cause)
-	}
-	for rest := message.Bytes(); len(rest) > 0; {
-		part := rest[:min(room, len(rest))]
-		rest = rest[len(part):]
-		chunk, err := c.seal(kind, len(rest) == 0, number, part)
-		if err == nil {
-			_ = c.conn.SetWriteDeadline(time.Now().Add(patience)) // a fault shows in Write
-			_, err = c.conn.Write(chunk)
-		}
-		if err != nil {
-			c.fail(err)
-			return context.Cause(c.ended)
-		}
-	}
-	return nil
 }

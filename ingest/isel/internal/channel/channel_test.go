@@ -143,3 +143,13 @@ func FuzzReceive(f *testing.F) {
 		}
 	})
 }
+
+func TestAPublishIsEncodedAsGopcuaDoes(t *testing.T) {
+	request := &ua.PublishRequest{
+		RequestHeader:                &ua.RequestHeader{AuthenticationToken: ua.NewStringNodeID(1, "s"), Timestamp: time.Now(), RequestHandle: 2, TimeoutHint: 3},
+		SubscriptionAcknowledgements: []*ua.SubscriptionAcknowledgement{{SubscriptionID: 4, SequenceNumber: 5}},
+	}
+	if got, want := encode(request).Bytes()[4:], must[[]byte](t)(ua.Encode(request)); !bytes.Equal(got, want) {
+		t.Errorf("got %x; want %x", got, want)
+	}
+}

@@ -63,7 +63,7 @@ func (c *Channel) askForToken(ctx context.Context, kind ua.SecurityTokenRequestT
 	c.nonce = request.ClientNonce
 	c.mu.Unlock()
 	var response ua.OpenSecureChannelResponse
-	if err := c.roundTrip(ctx, "OPN", nil, request, &response); err != nil {
+	if err := c.roundTrip(ctx, "OPN", nil, request, &response, new([]byte)); err != nil {
 		if status, ok := errors.AsType[ua.StatusCode](err); ok { // the channel is of no use now
 			err = &Farewell{Status: status}
 		}

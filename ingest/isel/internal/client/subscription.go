@@ -36,6 +36,7 @@ type Subscription struct {
 	next      uint32              // the first sequence number not yet yielded
 	acks      []uint32            // yielded and not known to be acknowledged
 	ahead     *ua.PublishResponse // waits until those before it are republished
+	buffer    []byte              // of the last Publish response
 	changes   decode.Notifications
 	lost      bool // a message before next could not be had
 }
@@ -155,7 +156,8 @@ func (s *Subscription) publish(ctx context.Context, c *Conn) error {
 	for i, n := range s.acks {
 		request.SubscriptionAcknowledgements[i] = &ua.SubscriptionAcknowledgement{SubscriptionID: s.ID, SequenceNumber: n}
 	}
-	r, err := Send[*ua.PublishResponse](ctx, c, request)
+	r := new(ua.PublishResponse)
+	err := c.channel.Publish(ctx, c.Session.token, request, r, &s.buffer)
 	if errors.Is(err, ua.StatusBadNoSubscription) || err == nil && r.SubscriptionID != s.ID {
 		return ErrSubscriptionLost
 	}
