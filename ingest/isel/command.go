@@ -163,6 +163,9 @@ func (c *Control) encodeJobs(ctx context.Context, dataType *ua.NodeID, jobs []Jo
 	if object := client.As[*ua.ExtensionObject](values[0]); object != nil {
 		definition, _ = object.Value.(*ua.StructureDefinition)
 	}
+	if encoding == nil && definition != nil && definition.DefaultEncodingID.String() != "i=0" {
+		encoding = definition.DefaultEncodingID
+	}
 	if encoding == nil {
 		return nil, unknown
 	}

@@ -272,10 +272,10 @@ func TestProbe(t *testing.T) {
 	t.Parallel()
 	m := iseltest.Start(t, "")
 	m.Variable("CncAxisList.Y.Velocity").SetStatus(ua.StatusBadSensorFailure, 0)
-	report, err := newSource(t, isel.Config{URL: m.URL, Exclude: []string{"Postion"}}).Probe(t.Context())
+	report, err := newSource(t, isel.Config{URL: m.URL, Exclude: []string{"Feedrate"}}).Probe(t.Context())
 	must(t, err)
 	iseltest.Equal(t, "warnings", report.Warnings,
-		"CncAxisList.Y.Velocity has no value: BadSensorFailure", "the pattern Postion names nothing that the machine has")
+		"CncAxisList.Y.Velocity has no value: BadSensorFailure", "the pattern Feedrate names nothing that the machine has")
 	hasX := slices.ContainsFunc(report.Catalog.Items, func(it *ingest.Item) bool { return it.ID == xPosition })
 	if !hasX || report.Security != "None" || report.Skew.Abs() > time.Minute {
 		t.Errorf("the report is %+v", report)

@@ -122,7 +122,7 @@ func TestArrayHandlingTakesTurns(t *testing.T) {
 	b.equal("DO_Value", second.read(a+"DO_Value"), byte(1))
 	b.equal("another's result", first.read(a+"DO_Value"), ua.StatusBadInvalidState)
 
-	b.must(second.Client.Close(t.Context()))
+	b.must(second.Close(t.Context()))
 	fixture.Eventually(t, "the turn is free", func() bool { return first.write(a+"Index", uint16(4)) == good })
 	b.equal("what reached the machine", b.machine.Commands(), []string{
 		"Index 3", "DO_Value 1", "Write_DO true", "Write_DO false", "Index 3", "Read_DO true", "Read_DO false", "Index 4",
@@ -193,7 +193,7 @@ func TestFiles(t *testing.T) {
 	b.equal("Read in NCP", result(other, 0, theirs+"//Read", handle, int32(8)), []byte("(flange)"))
 	b.cutter.Block(true)
 	b.await("CncAxisList.X.Position", ua.StatusBadNotConnected)
-	b.must(other.Client.Close(t.Context()))
+	b.must(other.Close(t.Context()))
 	b.cutter.Block(false)
 	fixture.Eventually(t, "the ended session's handle is closed", func() bool {
 		_, handles, _ := b.machine.File("NCP", "flange.nc")

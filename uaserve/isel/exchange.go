@@ -47,7 +47,7 @@ func (c *Commands) writeInExchange(ctx context.Context, a attempt) error {
 	_, name := split(a.command)
 	value := a.args[0]
 	x.lastWrite = time.Now()
-	_, err := c.run(ctx, a, func(ctx context.Context, control *isel.Control) (*isel.Command, error) {
+	_, err := c.run(ctx, a, func(_ context.Context, control *isel.Control) (*isel.Command, error) {
 		if !control.SameSession(x.control) {
 			return nil, ua.StatusBadNotConnected
 		}

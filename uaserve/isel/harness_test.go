@@ -201,7 +201,7 @@ type client struct {
 // connect logs in, anonymously for an empty user.
 func (b *bed) connect(user string, mode ua.MessageSecurityMode) client {
 	b.Helper()
-	endpoints, err := opcua.GetEndpoints(b.T.Context(), b.url)
+	endpoints, err := opcua.GetEndpoints(b.Context(), b.url)
 	b.must(err)
 	e := endpoints[slices.IndexFunc(endpoints, func(e *ua.EndpointDescription) bool { return e.SecurityMode == mode })]
 	options := []opcua.Option{
@@ -215,7 +215,7 @@ func (b *bed) connect(user string, mode ua.MessageSecurityMode) client {
 	}
 	c, err := opcua.NewClient(b.url, options...)
 	b.must(err)
-	b.must(c.Connect(b.T.Context()))
+	b.must(c.Connect(b.Context()))
 	b.Cleanup(func() { c.Close(context.Background()) })
 	return client{b, c}
 }
@@ -224,7 +224,7 @@ func (b *bed) operator() client { return b.connect("mes", ua.MessageSecurityMode
 
 func (c client) attribute(path string, attribute ua.AttributeID) any {
 	c.Helper()
-	r, err := c.Read(c.T.Context(), &ua.ReadRequest{NodesToRead: []*ua.ReadValueID{{NodeID: c.id(path).UA(), AttributeID: attribute}}})
+	r, err := c.Read(c.Context(), &ua.ReadRequest{NodesToRead: []*ua.ReadValueID{{NodeID: c.id(path).UA(), AttributeID: attribute}}})
 	c.must(err)
 	if status := r.Results[0].Status; status != ua.StatusOK {
 		return status
@@ -236,7 +236,7 @@ func (c client) read(path string) any { c.Helper(); return c.attribute(path, ua.
 
 func (c client) write(path string, value any) ua.StatusCode {
 	c.Helper()
-	r, err := c.Write(c.T.Context(), &ua.WriteRequest{NodesToWrite: []*ua.WriteValue{{
+	r, err := c.Write(c.Context(), &ua.WriteRequest{NodesToWrite: []*ua.WriteValue{{
 		NodeID: c.id(path).UA(), AttributeID: ua.AttributeIDValue, Value: &ua.DataValue{EncodingMask: ua.DataValueValue, Value: ua.MustVariant(value)},
 	}}})
 	c.must(err)
@@ -254,7 +254,7 @@ func (c client) results(method string, args ...any) ([]*ua.Variant, ua.StatusCod
 	for _, arg := range args {
 		request.InputArguments = append(request.InputArguments, ua.MustVariant(arg))
 	}
-	r, err := c.Call(c.T.Context(), request)
+	r, err := c.Call(c.Context(), request)
 	c.must(err)
 	return r.OutputArguments, r.StatusCode
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"strings"
+
+	"github.com/gopcua/opcua/ua"
 )
 
 // operator loads one part after another, and sees to errors.
@@ -28,21 +30,21 @@ func (m *Machine) operate(seconds float64) {
 	switch {
 	case len(m.errors) > 0:
 		stopped := m.hasError()
-		if m.clearLastError(); stopped {
-			m.startJob()
+		if pop(&m.errors); stopped {
+			_ = m.startJob() // another error may remain
 		}
 	case m.program.state == running && m.program.next == o.trouble:
 		m.raise(troubles[m.random.IntN(len(troubles))])
 		o.busy, o.trouble = 3, -1
 	case m.program.active():
 	case len(m.jobs) > 0:
-		if m.startJob(); o.parts%3 == 2 {
+		if m.startJob() == ua.StatusOK && o.parts%3 == 2 {
 			o.trouble = 10 + m.random.IntN(20)
 		}
 	default:
 		o.parts++
 		name := []string{"flange", "bracket"}[o.parts%2]
-		m.queue(job{
+		_ = m.queue(job{ // the list is empty
 			"JobName": fmt.Sprintf("%s-%04d", name, o.parts), "ProductionDatasetName": pathOf("NCP", name+".nc"),
 			"CustomerName": "Stock", "Material": []string{"AlMg3"}, "ProductName": []string{name},
 		})

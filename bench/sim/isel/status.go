@@ -84,7 +84,7 @@ func (m *Machine) halted() bool { return m.emergency || m.powerOff }
 func (m *Machine) SetEmergencyStop(pressed bool) {
 	m.do(func() {
 		if m.emergency = pressed; pressed {
-			m.interruptJob()
+			_ = m.interruptJob() // if one runs
 		}
 	})
 }
@@ -93,7 +93,7 @@ func (m *Machine) SetEmergencyStop(pressed bool) {
 func (m *Machine) SetPower(on bool) {
 	m.do(func() {
 		if m.powerOff = !on; !on {
-			m.interruptJob()
+			_ = m.interruptJob() // if one runs
 		}
 	})
 }
@@ -152,7 +152,7 @@ func (m *Machine) raise(e machineError) {
 	m.errors = append(m.errors, e)
 	m.faultMemory = append(m.faultMemory[max(0, len(m.faultMemory)+1-faultMemorySize):], e)
 	if e.severity == Error {
-		m.interruptJob()
+		_ = m.interruptJob() // if one runs
 	}
 }
 
@@ -167,4 +167,4 @@ func (m *Machine) Raise(severity Severity, code uint32, message string) {
 }
 
 // ClearLastError clears the error that is shown, as an operator would.
-func (m *Machine) ClearLastError() { m.do(func() { m.clearLastError() }) }
+func (m *Machine) ClearLastError() { m.do(func() { pop(&m.errors) }) }
