@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"swarf/ingest"
@@ -47,6 +46,7 @@ type device struct {
 	jump         int64 // an observation's time ahead of the clock, or unknown
 	jumpSequence uint64
 	behind       int64  // where an unbroken run of times behind the clock began, or unknown
+	apart        int64  // where an unbroken run of items on clocks of their own began, or unknown
 	waiting      []step // kept from the windows; they own their values
 
 	movedAt int64 // our clock when the device's last moved
@@ -57,7 +57,7 @@ type device struct {
 func newDevice(name string) *device {
 	return &device{
 		name: name, null: [1]float64{ingest.Null()},
-		clock: unknown, latest: unknown, begin: never, jump: unknown, behind: unknown,
+		clock: unknown, latest: unknown, begin: never, jump: unknown, behind: unknown, apart: unknown,
 	}
 }
 
@@ -72,6 +72,9 @@ func (p *Pipeline) admit(s *step) {
 	tr, t := s.track, s.block.Last
 	d := tr.device
 	d.dirty = true
+	if tr.ahead != unknown {
+		p.touch(tr)
+	}
 	switch {
 	case !inRange(t) || isAssetEvent(tr.item):
 		p.stray(s)
@@ -116,7 +119,16 @@ func (p *Pipeline) admit(s *step) {
 // accept moves the clock by a step and applies it.
 func (p *Pipeline) accept(s *step) {
 	d := s.track.device
-	p.tick(d, s.block.Last, s.block.Sequence)
+	// Items on a clock of their own move the device's only once it has none other.
+	switch t := s.block.Last; {
+	case s.track.ahead == unknown:
+		d.apart = unknown
+		p.tick(d, t, s.block.Sequence)
+	case d.apart == unknown:
+		d.apart = t
+	case t-d.apart > wild:
+		p.tick(d, t, s.block.Sequence)
+	}
 	if !d.begun() {
 		p.beginAt(d, s.block.first())
 	}
@@ -163,65 +175,6 @@ func (p *Pipeline) setClock(d *device, t int64) {
 	d.clock, d.idle, d.movedAt = t, 0, p.batch.Now
 	if p.caughtUp() && !d.guessed {
 		d.skew = t - p.batch.Now
-	}
-}
-
-// keep holds a step back until settle.
-func (p *Pipeline) keep(s *step) {
-	d := s.track.device
-	if len(d.waiting) > 2*len(d.tracks) {
-		p.settle(d, unknown)
-	}
-	kept := *s
-	kept.block.Values = slices.Clone(s.block.Values)
-	d.waiting = append(d.waiting, kept)
-}
-
-// settle judges the waiting steps by the time of the next observation.
-func (p *Pipeline) settle(d *device, next int64) {
-	d.dirty = true
-	waiting := d.waiting
-	d.waiting = nil
-	for i := range waiting {
-		s := &waiting[i]
-		switch t := s.block.Last; {
-		case s.unavailable && t-p.leeway() <= next:
-			p.apply(s)
-		case s.unavailable || next < t-wild/2:
-			p.stray(s)
-		default:
-			p.confirm(d, min(t, next))
-			p.accept(s)
-		}
-	}
-}
-
-// confirm lets the clock jump forward to t.
-func (p *Pipeline) confirm(d *device, t int64) {
-	if d.clock == unknown || d.guessed || t <= d.now() {
-		return
-	}
-	if t > d.now()+leap {
-		p.startOver(d)
-	}
-	p.setClock(d, t)
-	d.jump = unknown
-}
-
-// settleLast deals with the waiting steps when no observation will follow. Any
-// that is not out of all reason counts for its own item.
-func (p *Pipeline) settleLast(d *device) {
-	waiting := d.waiting
-	d.waiting, d.dirty = nil, true
-	for i := range waiting {
-		switch s := &waiting[i]; {
-		case d.clock != unknown && s.block.Last > d.now()+leap:
-			p.stray(s)
-		case s.unavailable:
-			p.apply(s)
-		default:
-			p.accept(s)
-		}
 	}
 }
 

@@ -209,3 +209,28 @@ func TestAssetEventsDoNotMoveTheClock(t *testing.T) {
 	r.expect(t, "load", "1m0s 0..60 by time n=60", "1m0s 60..120 by end_of_input n=1 partial")
 	r.expect(t, "asset")
 }
+
+func TestASecondClockThatSpeaksInPairsDisturbsOnlyOnce(t *testing.T) {
+	r := newRig(every(10*time.Second, "load"))
+	full := 0
+	for s := 0.0; s < 300; s += 30 {
+		r.see("other", s+300, 1)
+		r.see("other", s+300.5, 1)
+		r.run(s, s+30)
+		for _, w := range r.of("load") {
+			full += int(w.Count / 10)
+		}
+	}
+	if full < 28 {
+		t.Errorf("%d full windows of 29", full)
+	}
+}
+
+func TestTheLastObservationBeforeAGapCounts(t *testing.T) {
+	r := newRig(every(10*time.Second, "load"))
+	r.see("load", 0, 1)
+	r.see("load", 120, 1)
+	r.frame(ingest.Frame{Gaps: []ingest.Gap{{Cause: ingest.Disconnected}}})
+	r.finish()
+	r.expect(t, "load", "10s 0..10 by time n=1", "10s 120..130 by end_of_input n=1 partial")
+}

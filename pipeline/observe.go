@@ -66,6 +66,7 @@ func (p *Pipeline) observeSample(o *ingest.Observation, s *step) {
 	case o.Unavailable || !series && len(o.Values) == 0:
 		s.block.Values, s.block.HasNull = s.track.device.null[:], true
 		s.track.spacing.paused = true
+		p.touch(s.track)
 	case len(o.Values) == 0:
 		return
 	case series || len(o.Values) > 1:

@@ -233,7 +233,7 @@ func (w *window) code(c *record.Coder) {
 
 func (p *Pipeline) codeDevice(d *device, c *record.Coder) {
 	codeVersion(c)
-	c.Int(&d.clock, &d.idle, &d.latest, &d.begin, &d.jump, &d.behind)
+	c.Int(&d.clock, &d.idle, &d.latest, &d.begin, &d.jump, &d.behind, &d.apart)
 	c.Bool(&d.guessed)
 	c.Uint(&d.jumpSequence)
 	sequence := p.sequence

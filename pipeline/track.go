@@ -130,7 +130,7 @@ func (p *Pipeline) interruptAll(keepsValues bool) {
 }
 
 func (p *Pipeline) interrupt(d *device, keepsValues bool) {
-	p.settle(d, unknown)
+	p.settleAlone(d)
 	for _, tr := range d.tracks {
 		tr.fresh, tr.spacing.paused, tr.reportedAcrossGap = true, true, true
 		p.touch(tr)
@@ -147,7 +147,7 @@ func (p *Pipeline) interrupt(d *device, keepsValues bool) {
 			w.partial = true
 		}
 	}
-	d.begin = never
+	d.begin, d.dirty = never, true
 }
 
 // period returns the nanoseconds between samples, and 1 for an unknown rate.
@@ -163,18 +163,18 @@ func period(rate float64) int64 {
 func (p *Pipeline) beginAt(d *device, t int64) {
 	d.begin = t
 	for _, tr := range d.tracks {
-		p.resume(tr, t)
+		if stats.Finite(tr.resumed) {
+			p.resume(tr, t)
+		}
 	}
 }
 
 func (p *Pipeline) resume(tr *track, t int64) {
-	if stats.Finite(tr.resumed) || p.batch.Snapshot && tr.high != unknown {
-		for _, w := range tr.windows {
-			p.hold(w, tr.resumed, t)
-		}
-		p.touch(tr)
+	for _, w := range tr.windows {
+		p.hold(w, tr.resumed, t)
 	}
 	tr.resumed = ingest.Null()
+	p.touch(tr)
 }
 
 // rewind starts an item's windows again at t, after its clock was set back.
@@ -199,6 +199,10 @@ func (p *Pipeline) rewind(tr *track, t int64) {
 func (p *Pipeline) rewindDevice(d *device) {
 	d.begin = min(d.begin, d.clock-setBack)
 	for _, tr := range d.tracks {
+		if tr.prior > d.clock+wild { // it may turn out to have had a clock of its own
+			tr.ahead = tr.prior
+			p.touch(tr)
+		}
 		if tr.high > d.clock+setBack {
 			p.rewind(tr, d.clock)
 			continue

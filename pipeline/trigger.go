@@ -164,7 +164,7 @@ func (p *Pipeline) flag(tr *track, trigger string, t int64) {
 		}
 		at := max(t, w.last+1)
 		if w.open {
-			at = max(at, w.start+min(1, w.moments.Count+w.moments.Missing)) // after a step back, too
+			at = max(at, w.heldAt, w.start+min(1, w.moments.Count+w.moments.Missing)) // after a step back, too
 			w.end, w.closedBy, w.cuts = at, trigger, nil
 			w.integrate(at)
 			p.close(w)

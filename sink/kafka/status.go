@@ -62,11 +62,15 @@ func (h *health) failed(err error) int {
 	next, permanent := h.status(), isPermanent(err)
 	next.Errors++
 	if permanent || h.failures >= lastingAfter || h.failures > 1 && time.Since(h.began) > time.Second {
-		switch advice := adviceOf(err); {
-		case permanent && !slices.Contains(h.advised, advice):
+		// An outage may begin with one cause and go on with another that asks for something else.
+		advice := adviceOf(err)
+		switch {
+		case slices.Contains(h.advised, advice), advice == "" && next.Problem != nil:
+		case permanent:
 			h.advised = append(h.advised, advice)
 			h.log.Error("delivery to Kafka needs a setting changed; until then, messages wait in the spool", "problem", err)
-		case next.Problem == nil:
+		default:
+			h.advised = append(h.advised, advice)
 			h.log.Warn("cannot deliver to Kafka; messages wait in the spool while swarf keeps trying", "problem", err)
 		}
 		next.Connected, next.Problem, next.Since, next.Permanent = false, err, h.began, permanent
