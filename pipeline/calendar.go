@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"math"
+	"slices"
 	"sort"
 	"time"
 )
@@ -17,7 +18,7 @@ type Calendar struct {
 
 // governs reports whether the calendar says when a trigger fires.
 func (c *Calendar) governs(trigger string) bool {
-	return IsCalendarTrigger(trigger) && (trigger != Shift || len(c.Shifts) > 0)
+	return slices.Contains([]string{Day, Week, Month, Annual}, trigger) || trigger == Shift && len(c.Shifts) > 0
 }
 
 // bounds returns the trigger's period that holds t.

@@ -1,9 +1,6 @@
 package pipeline
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // The standard reset triggers. A source may flag any other name.
 const (
@@ -18,11 +15,6 @@ const (
 	Maintenance    = "MAINTENANCE"
 	Life           = "LIFE"
 )
-
-// IsCalendarTrigger reports whether a trigger follows the plant's calendar.
-func IsCalendarTrigger(trigger string) bool {
-	return slices.Contains([]string{Shift, Day, Week, Month, Annual}, trigger)
-}
 
 // Config says which windows to keep.
 type Config struct {
