@@ -89,7 +89,7 @@ func (s *Store) check(presented []*x509.Certificate, use x509.ExtKeyUsage) *faul
 	defer s.mu.Unlock()
 	l := s.lists()
 	chain := l.chain(presented[:min(len(presented), maxChain)])
-	if !containsAny(l.trusted, chain) && !containsAny(l.blocked, chain) {
+	if !containsAny(l.trusted, chain) && l.blocker(chain) == nil {
 		if err := s.fileRejected(leaf); err != nil {
 			return faultf(ua.StatusBadCertificateUntrusted, "is not trusted, and could not be filed as rejected: %v", err)
 		}
@@ -164,8 +164,8 @@ func (l *lists) chain(presented []*x509.Certificate) []*x509.Certificate {
 
 // checkStanding checks that no certificate of a chain is blocked, out of date or revoked.
 func (l *lists) checkStanding(chain []*x509.Certificate) *fault {
-	if containsAny(l.blocked, chain) {
-		return faultf(ua.StatusBadCertificateUntrusted, "is blocked; swarf trust accept undoes that")
+	if c := l.blocker(chain); c != nil {
+		return faultf(ua.StatusBadCertificateUntrusted, "is blocked; swarf trust accept %s undoes that", shortThumbprint(c))
 	}
 	if l.unreadable != nil && len(chain) > 1 {
 		return faultf(ua.StatusBadCertificateRevocationUnknown, "may be revoked: %v", l.unreadable)
@@ -179,6 +179,19 @@ func (l *lists) checkStanding(chain []*x509.Certificate) *fault {
 			return faultf(revoked, "%sis revoked", whose)
 		}
 		whose, outdated, revoked = "has an issuer that ", ua.StatusBadCertificateIssuerTimeInvalid, ua.StatusBadCertificateIssuerRevoked
+	}
+	return nil
+}
+
+// blocker returns the blocked certificate that shares a key with one of the chain, or nil.
+// The key counts, as a certificate's bytes can be changed without breaking its signature.
+func (l *lists) blocker(chain []*x509.Certificate) *x509.Certificate {
+	for _, blocked := range l.blocked {
+		for _, c := range chain {
+			if bytes.Equal(c.RawSubjectPublicKeyInfo, blocked.RawSubjectPublicKeyInfo) {
+				return blocked
+			}
+		}
 	}
 	return nil
 }

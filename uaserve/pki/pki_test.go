@@ -3,6 +3,7 @@ package pki
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/binary"
 	"errors"
 	"os"
 	"path/filepath"
@@ -108,7 +109,7 @@ func TestAuthorities(t *testing.T) {
 	root := fixture.Issue(t, "root", nil, fixture.Authority, fixture.OwnKey(t, 2048))
 	plant, lapsed := fixture.Issue(t, "plant", root, fixture.Authority), fixture.Issue(t, "lapsed", root, fixture.Authority, fixture.Expired)
 	forged := fixture.Issue(t, "root", nil, fixture.Authority)
-	direct, indirect, blocked := fixture.Issue(t, "direct", root), fixture.Issue(t, "indirect", plant), fixture.Issue(t, "blocked", root)
+	direct, indirect, blocked := fixture.Issue(t, "direct", root), fixture.Issue(t, "indirect", plant), fixture.Issue(t, "blocked", root, fixture.OwnKey(t, 2048))
 	s := newStore(t, root)
 	_, err := s.Reject(blocked.Path)
 	must(t, err)
@@ -117,6 +118,12 @@ func TestAuthorities(t *testing.T) {
 	s.expect(t, nil, indirect, plant)
 	s.expect(t, ua.StatusBadCertificateUntrusted, indirect)
 	s.expect(t, ua.StatusBadCertificateUntrusted, blocked)
+	padded := append(bytes.Clone(blocked.Raw), 5, 0) // a NULL after the signature
+	binary.BigEndian.PutUint16(padded[2:], uint16(len(padded)-4))
+	altered, err := x509.ParseCertificate(padded)
+	must(t, err)
+	must(t, altered.CheckSignatureFrom(root.Certificate))
+	s.expect(t, ua.StatusBadCertificateUntrusted, &fixture.Identity{Certificate: altered})
 	s.expect(t, ua.StatusBadCertificateUntrusted, fixture.Issue(t, "forged", forged), forged, root)
 	s.expect(t, ua.StatusBadCertificateIssuerTimeInvalid, fixture.Issue(t, "orphan", lapsed), lapsed)
 	if err := s.CheckServer(direct.Raw, ""); !errors.Is(err, ua.StatusBadCertificateUseNotAllowed) {

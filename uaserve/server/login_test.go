@@ -151,7 +151,7 @@ func TestSessionTimeout(t *testing.T) {
 }
 
 func TestRejectingACertificateEndsItsSessions(t *testing.T) {
-	kept, rejected := fixture.Issue(t, "kept", nil), fixture.Issue(t, "rejected", nil)
+	kept, rejected := fixture.Issue(t, "kept", nil), fixture.Issue(t, "rejected", nil, fixture.OwnKey(t, 2048))
 	b := serve(t, secured(t, kept, rejected))
 	for _, application := range []*fixture.Identity{kept, rejected} {
 		b.connect(b.encrypted(application, ua.UserTokenTypeUserName, as("vic"))...).subscribe()
