@@ -39,7 +39,8 @@ type Security struct {
 	// used, and None only on loopback.
 	None bool
 
-	// Identity is called for each connection to a secure endpoint.
+	// Identity is called for each connection to a secure endpoint, and for each
+	// that sends a password off loopback.
 	Identity func() (Identity, error)
 
 	// The login is by name, by certificate (DER), or else anonymous.

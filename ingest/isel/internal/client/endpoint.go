@@ -25,7 +25,7 @@ type Config struct {
 	URL        *url.URL
 	PreferNone bool // use an endpoint without security, on any address
 
-	Identity func() (Identity, error) // called only for a secure endpoint
+	Identity func() (Identity, error) // called only where the server's certificate is checked
 
 	User, Password  string
 	UserCertificate []byte // DER
@@ -56,6 +56,8 @@ type endpoint struct {
 	token   *ua.UserTokenPolicy
 	channel channel.Config
 	own     Identity // if it is secure
+
+	loopback bool
 }
 
 // findEndpoint asks the server what it offers. The host names in the answer
@@ -108,7 +110,7 @@ func choose(offered []*ua.EndpointDescription, cfg *Config, loopback bool) (*end
 	var best *endpoint
 	usable := false
 	for _, description := range offered {
-		e := &endpoint{EndpointDescription: description}
+		e := &endpoint{EndpointDescription: description, loopback: loopback}
 		if e.strength(cfg) == 0 {
 			continue
 		}
@@ -179,26 +181,30 @@ func (e *endpoint) security() string {
 		strings.TrimPrefix(e.SecurityMode.String(), "MessageSecurityMode")
 }
 
-// checkServer pins the channel to the server's certificate, if that is trusted.
-func (e *endpoint) checkServer(cfg *Config) (err error) {
-	if !e.secure() {
+// checkServer checks the server's certificate wherever something is entrusted
+// to its key: a secure channel, which it pins to that, or a password off loopback.
+func (e *endpoint) checkServer(cfg *Config) error {
+	if !e.secure() && (e.loopback || cfg.tokenType() != ua.UserTokenTypeUserName) {
 		return nil
 	}
 	if cfg.Identity == nil {
-		return fmt.Errorf("the server asks for %s, and swarf has no certificate", e.security())
+		return errors.New("swarf has no certificate store to check the machine's certificate with")
 	}
-	if e.own, err = cfg.Identity(); err != nil {
+	own, err := cfg.Identity()
+	if err != nil {
 		return fmt.Errorf("swarf's certificate: %w", err)
 	}
 	server, err := e.certificate()
 	if err != nil {
 		return err
 	}
-	if err := e.own.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
+	if err := own.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
 		return fmt.Errorf("swarf refuses the machine's certificate: %w", err)
 	}
-	e.channel.Policy, e.channel.Mode = e.SecurityPolicyURI, e.SecurityMode
-	e.channel.Certificate, e.channel.Key, e.channel.Server = e.own.Certificate, e.own.Key, server
+	if e.secure() {
+		e.own, e.channel.Policy, e.channel.Mode = own, e.SecurityPolicyURI, e.SecurityMode
+		e.channel.Certificate, e.channel.Key, e.channel.Server = own.Certificate, own.Key, server
+	}
 	return nil
 }
 

@@ -1,11 +1,14 @@
 package client
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/gopcua/opcua/ua"
+
+	"swarf/bench/fixture"
 )
 
 func offer(policy string, mode ua.MessageSecurityMode, logins ...ua.UserTokenType) *ua.EndpointDescription {
@@ -46,6 +49,29 @@ func TestChoose(t *testing.T) {
 		e, err := choose(c.offered, &c.cfg, c.loopback)
 		if err != nil && !strings.Contains(err.Error(), c.want) || err == nil && e.security() != c.want {
 			t.Errorf("for %+v: got %+v and %v; want %s", c.cfg, e, err, c.want)
+		}
+	}
+}
+
+func TestNoPasswordForAnUncheckedCertificate(t *testing.T) {
+	none := offer("None", ua.MessageSecurityModeNone, ua.UserTokenTypeAnonymous, ua.UserTokenTypeUserName)
+	none.UserIdentityTokens[1].SecurityPolicyURI = ua.SecurityPolicyURIBasic256Sha256
+	none.ServerCertificate, none.Server = fixture.Issue(t, "machine", nil).Raw, &ua.ApplicationDescription{}
+	untrusted := errors.New("untrusted")
+	for _, c := range []struct {
+		user          string
+		loopback      bool
+		verdict, want error
+	}{{"mes", false, untrusted, untrusted}, {"mes", false, nil, nil}, {"mes", true, untrusted, nil}, {"", false, untrusted, nil}} {
+		cfg := &Config{PreferNone: true, User: c.user, Identity: func() (Identity, error) {
+			return Identity{CheckServer: func([]byte, string) error { return c.verdict }}, nil
+		}}
+		e, err := choose([]*ua.EndpointDescription{none}, cfg, c.loopback)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := e.checkServer(cfg); !errors.Is(err, c.want) || e.channel.Server != nil {
+			t.Errorf("for %+v: got %v and the channel %+v", c, err, e.channel)
 		}
 	}
 }
