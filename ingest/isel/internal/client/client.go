@@ -62,11 +62,9 @@ func (c *Conn) login(ctx context.Context, cfg *Config, e *endpoint, previous *Se
 			return err
 		}
 	}
-	session, err := c.createSession(ctx, e)
-	if err != nil {
+	if err := c.createSession(ctx, cfg, e); err != nil {
 		return e.explain("create a session", err)
 	}
-	c.Session = session
 	if err := c.activate(ctx, cfg, e); err != nil {
 		return e.explainLogin(cfg, err)
 	}

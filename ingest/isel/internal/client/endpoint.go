@@ -142,6 +142,17 @@ func choose(offered []*ua.EndpointDescription, cfg *Config, loopback bool) (*end
 	return best, nil
 }
 
+// confirm compares our choice, which was made from a list that anyone on the
+// way could have cut, with the list that the server gave over the channel.
+func (e *endpoint) confirm(offered []*ua.EndpointDescription, cfg *Config) error {
+	best, _ := choose(offered, cfg, e.loopback) // nil if the server sent no list
+	if best != nil && best.secure() && best.strength(cfg) > e.strength(cfg) {
+		return fmt.Errorf("the machine offers %s, but the best in its unsecured list of endpoints was %s: "+
+			"something on the network may have changed that list", best.security(), e.security())
+	}
+	return nil
+}
+
 // strength orders endpoints by our own measure, since a server's SecurityLevel
 // is often 0 throughout. It is 0 for one that we cannot use.
 func (e *endpoint) strength(cfg *Config) int {

@@ -76,6 +76,30 @@ func TestNoPasswordForAnUncheckedCertificate(t *testing.T) {
 	}
 }
 
+func TestAShortenedListOfEndpointsIsNoticed(t *testing.T) {
+	const anonymous = ua.UserTokenTypeAnonymous
+	none, signed := offer("None", ua.MessageSecurityModeNone, anonymous), offer("Basic256Sha256", ua.MessageSecurityModeSign, anonymous)
+	encrypted := offer("Basic256Sha256", ua.MessageSecurityModeSignAndEncrypt, anonymous)
+	forUsers := offer("Basic256Sha256", ua.MessageSecurityModeSignAndEncrypt, ua.UserTokenTypeUserName)
+	type offered = []*ua.EndpointDescription
+	for i, c := range []struct {
+		used                *ua.EndpointDescription
+		offered             offered
+		preferNone, refused bool
+	}{
+		{signed, offered{signed, encrypted}, false, true},
+		{signed, offered{none, signed, forUsers}, false, false},
+		{signed, nil, false, false},
+		{none, offered{none, encrypted}, true, false},
+		{signed, offered{none, signed}, true, false},
+	} {
+		e := &endpoint{EndpointDescription: c.used}
+		if err := e.confirm(c.offered, &Config{PreferNone: c.preferNone}); (err != nil) != c.refused {
+			t.Errorf("case %d: got %v", i, err)
+		}
+	}
+}
+
 func TestBatchedFindsLimitsAndBadNodes(t *testing.T) {
 	const hiddenLimit, spoiler = 3, 7
 	send := func(part []int) ([]int, error) {

@@ -20,7 +20,8 @@ type Session struct {
 	nonce []byte // the server's latest
 }
 
-func (c *Conn) createSession(ctx context.Context, e *endpoint) (*Session, error) {
+// createSession sets c.Session, also where it then finds fault with the server.
+func (c *Conn) createSession(ctx context.Context, cfg *Config, e *endpoint) error {
 	request := &ua.CreateSessionRequest{
 		ClientDescription: &ua.ApplicationDescription{
 			ApplicationURI: "urn:swarf", ProductURI: "urn:swarf",
@@ -35,18 +36,19 @@ func (c *Conn) createSession(ctx context.Context, e *endpoint) (*Session, error)
 	}
 	var response ua.CreateSessionResponse
 	if err := c.channel.RoundTrip(ctx, nil, request, &response); err != nil {
-		return nil, err
+		return err
 	}
+	c.Session = &Session{response.AuthenticationToken, response.ServerNonce}
 	if e.secure() {
 		keys, _, err := e.keys(e.SecurityPolicyURI, e.own.Key)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if keys.VerifySignature(slices.Concat(e.own.Certificate, request.ClientNonce), response.ServerSignature.Signature) != nil {
-			return nil, errors.New("the server's signature does not match its certificate")
+			return errors.New("the server's signature does not match its certificate")
 		}
 	}
-	return &Session{response.AuthenticationToken, response.ServerNonce}, nil
+	return e.confirm(response.ServerEndpoints, cfg)
 }
 
 // activate logs in to c.Session on this connection.
