@@ -129,6 +129,14 @@ func TestArrayHandlingTakesTurns(t *testing.T) {
 	})
 }
 
+func TestAnUnreadableFlagIsLowered(t *testing.T) {
+	b := newBed(t, "variables")
+	b.machine.Variable("ArrayHandling.Write_DO").SetStatus(ua.StatusBadDeviceFailure, 0)
+	b.machine.Variable("ArrayHandling.Write_AO").SetStatus(ua.StatusBadNodeIDUnknown, 0)
+	b.equal("Index", b.operator().write("ArrayHandling.Index", uint16(3)), good)
+	b.equal("what reached the machine", b.machine.Commands(), []string{"Write_DO false", "Index 3"})
+}
+
 func TestArrayHandlingUnderContention(t *testing.T) {
 	b := newBed(t, "variables")
 	const clients, each = 3, 5

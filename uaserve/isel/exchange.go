@@ -111,10 +111,12 @@ func (c *Commands) lowerFlags(ctx context.Context, cause attempt, control *isel.
 	})
 	for _, flag := range flags {
 		read := control.Read(ctx, flag)
-		if read.Status == ua.StatusBadNotConnected {
+		switch {
+		case read.Status == ua.StatusBadNotConnected:
 			return read.Status
-		}
-		if read.Value.Bool() {
+		case read.Status == ua.StatusBadNodeIDUnknown: // the machine has no such flag
+		case succeeded(read.Status) && read.Value.Value() == false:
+		default: // raised, for all we know
 			a := attempt{session: cause.session, command: flag, via: "swarf", args: []any{false}}
 			if _, err := c.send(ctx, a, c.write(a)); !succeeded(err) {
 				return fmt.Errorf("%s stays raised: %w", flag, ua.StatusBadInvalidState)
