@@ -3,11 +3,14 @@ package isel
 import (
 	"cmp"
 	"crypto/rsa"
+	"crypto/sha1"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math"
 	"net/url"
+	"strings"
 	"time"
 
 	"swarf/ingest/isel/internal/client"
@@ -42,6 +45,10 @@ type Security struct {
 	// Identity is called for each connection to a secure endpoint, and for each
 	// that sends a password off loopback.
 	Identity func() (Identity, error)
+
+	// ServerThumbprint, unless empty, names the one certificate that the machine
+	// may have, by its SHA-1 hash in hexadecimal. It must be trusted as well.
+	ServerThumbprint string
 
 	// The login is by name, by certificate (DER), or else anonymous.
 	User, Password  string
@@ -79,6 +86,8 @@ func (c *Config) complete() error {
 		return fmt.Errorf("interval is %v, and must be between 1ms and 1h", c.Interval)
 	case c.SlowInterval < time.Millisecond || c.SlowInterval > longestInterval:
 		return fmt.Errorf("slow_interval is %v, and must be between 1ms and 1h", c.SlowInterval)
+	case s.None && s.ServerThumbprint != "":
+		return errors.New("server_thumbprint proves nothing with `security: none`")
 	case s.Password != "" && s.User == "":
 		return errors.New("password is given without username")
 	case (s.UserCertificate == nil) != (s.UserKey == nil):
@@ -108,6 +117,12 @@ func (c *Config) client() (*client.Config, error) {
 	s := &c.Security
 	dial := &client.Config{
 		URL: u, PreferNone: s.None, User: s.User, Password: s.Password, UserCertificate: s.UserCertificate, UserKey: s.UserKey,
+	}
+	if s.ServerThumbprint != "" {
+		dial.ServerThumbprint, err = hex.DecodeString(strings.NewReplacer(":", "", " ", "").Replace(s.ServerThumbprint))
+		if err != nil || len(dial.ServerThumbprint) != sha1.Size {
+			return nil, errors.New("server_thumbprint must be 40 hexadecimal digits, as swarf trust list shows them")
+		}
 	}
 	if s.Identity != nil {
 		dial.Identity = func() (client.Identity, error) {

@@ -98,10 +98,11 @@ func (s *Store) check(presented []*x509.Certificate, use x509.ExtKeyUsage) *faul
 	if f := l.checkStanding(chain); f != nil {
 		return f
 	}
-	// An administrator who accepts the very certificate vouches for its use too.
+	// An administrator who accepts a client's very certificate vouches for that use.
+	// Not so for a server's, or each accepted client could pose as a machine.
 	fit := len(leaf.ExtKeyUsage) == 0 || slices.Contains(leaf.ExtKeyUsage, use) || slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageAny)
-	if !fit && !containsAny(l.trusted, chain[:1]) {
-		return faultf(ua.StatusBadCertificateUseNotAllowed, "was issued for another use")
+	if !fit && (use == x509.ExtKeyUsageServerAuth || !containsAny(l.trusted, chain[:1])) {
+		return faultf(ua.StatusBadCertificateUseNotAllowed, "was issued for another use, by its extended key usage")
 	}
 	return nil
 }

@@ -80,6 +80,9 @@ func TestTrustList(t *testing.T) {
 	weak := fixture.Issue(t, "weak", nil, fixture.OwnKey(t, 1024))
 	s := newStore(t, known, expired, weak)
 	s.expect(t, nil, known)
+	if err := s.CheckServer(known.Raw, ""); !errors.Is(err, ua.StatusBadCertificateUseNotAllowed) {
+		t.Errorf("an accepted client's certificate on a server: %v", err)
+	}
 	s.expect(t, ua.StatusBadCertificateTimeInvalid, expired)
 	s.expect(t, ua.StatusBadCertificatePolicyCheckFailed, weak)
 	s.expect(t, ua.StatusBadCertificateUntrusted, stranger, known)

@@ -32,6 +32,7 @@ sources:
   #   deadband: {"CncAxisList.*.Position": 0.001}
   #   units: {"CncAxisList.*.Position": MILLIMETER}
   #   security: strongest             # or none
+  #   server_thumbprint: ""           # of the one certificate that this machine may have
   #   username: mes                   # or user_certificate and user_key
   #   password: ${ISEL_PASSWORD}
   #   commands: []                    # what OPC UA operators may send to it, such as [jobs, files]

@@ -18,9 +18,10 @@ type IselOptions struct {
 	Deadband     map[string]float64 `yaml:"deadband"`
 	Units        map[string]string  `yaml:"units"`
 
-	Security        string `yaml:"security"`
-	UserCertificate Path   `yaml:"user_certificate"`
-	UserKey         Path   `yaml:"user_key"`
+	Security         string `yaml:"security"`
+	ServerThumbprint string `yaml:"server_thumbprint"`
+	UserCertificate  Path   `yaml:"user_certificate"`
+	UserKey          Path   `yaml:"user_key"`
 
 	Commands []string `yaml:"commands"`
 }
@@ -30,7 +31,7 @@ func (s *Source) IselConfig() isel.Config {
 	return isel.Config{
 		Name: s.Name, URL: s.Isel, Interval: s.Interval, SlowInterval: s.SlowInterval,
 		Include: s.Include, Exclude: s.Exclude, Deadband: s.Deadband, Units: s.Units,
-		Security: isel.Security{None: s.Security == "none", User: s.Username, Password: s.Password},
+		Security: isel.Security{None: s.Security == "none", ServerThumbprint: s.ServerThumbprint, User: s.Username, Password: s.Password},
 	}
 }
 

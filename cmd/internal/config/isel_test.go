@@ -24,12 +24,14 @@ func TestIselKeys(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	for keys, want := range map[string]string{
-		`{isel: "isel-pc:4840"}`:                                  "swarf.yaml:3: sources[0].isel: \"isel-pc:4840\" is no OPC UA address",
-		`{isel: "opc.tcp://a", commands: [job]}`:                  `sources[0].commands: "job" is no group`,
-		`{isel: "opc.tcp://a", security: off}`:                    "sources[0].security",
-		`{isel: "opc.tcp://a", interval: 10us}`:                   "between 1ms and 1h",
-		`{isel: "opc.tcp://a", user_key: a.pem}`:                  "go together",
-		`{mtconnect: "http://agent:5000", commands: [variables]}`: "applies only to isel sources",
+		`{isel: "isel-pc:4840"}`:                                         "swarf.yaml:3: sources[0].isel: \"isel-pc:4840\" is no OPC UA address",
+		`{isel: "opc.tcp://a", commands: [job]}`:                         `sources[0].commands: "job" is no group`,
+		`{isel: "opc.tcp://a", security: off}`:                           "sources[0].security",
+		`{isel: "opc.tcp://a", interval: 10us}`:                          "between 1ms and 1h",
+		`{isel: "opc.tcp://a", server_thumbprint: 3f2a}`:                 "40 hexadecimal digits",
+		`{isel: "opc.tcp://a", server_thumbprint: 3f2a, security: none}`: "proves nothing",
+		`{isel: "opc.tcp://a", user_key: a.pem}`:                         "go together",
+		`{mtconnect: "http://agent:5000", commands: [variables]}`:        "applies only to isel sources",
 	} {
 		if _, err := parseIsel(keys); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gave %v; want %s", keys, err, want)

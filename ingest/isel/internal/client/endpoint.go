@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rsa"
@@ -26,6 +27,8 @@ type Config struct {
 	PreferNone bool // use an endpoint without security, on any address
 
 	Identity func() (Identity, error) // called only where the server's certificate is checked
+
+	ServerThumbprint []byte // the SHA-1 hash that the server's certificate must have, if not empty
 
 	User, Password  string
 	UserCertificate []byte // DER
@@ -196,6 +199,9 @@ func (e *endpoint) security() string {
 // to its key: a secure channel, which it pins to that, or a password off loopback.
 func (e *endpoint) checkServer(cfg *Config) error {
 	if !e.secure() && (e.loopback || cfg.tokenType() != ua.UserTokenTypeUserName) {
+		if len(cfg.ServerThumbprint) > 0 {
+			return errors.New("server_thumbprint needs an endpoint with security, where the machine proves that the certificate is its own")
+		}
 		return nil
 	}
 	if cfg.Identity == nil {
@@ -208,6 +214,9 @@ func (e *endpoint) checkServer(cfg *Config) error {
 	server, err := e.certificate()
 	if err != nil {
 		return err
+	}
+	if got := sha1.Sum(server.Raw); len(cfg.ServerThumbprint) > 0 && !bytes.Equal(got[:], cfg.ServerThumbprint) {
+		return fmt.Errorf("swarf refuses the machine's certificate: its thumbprint is %x, and server_thumbprint is %x", got, cfg.ServerThumbprint)
 	}
 	if err := own.CheckServer(e.ServerCertificate, e.Server.ApplicationURI); err != nil {
 		return fmt.Errorf("swarf refuses the machine's certificate: %w", err)

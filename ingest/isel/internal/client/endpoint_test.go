@@ -1,6 +1,7 @@
 package client
 
 import (
+	"crypto/sha1"
 	"errors"
 	"slices"
 	"strings"
@@ -97,6 +98,25 @@ func TestAShortenedListOfEndpointsIsNoticed(t *testing.T) {
 		if err := e.confirm(c.offered, &Config{PreferNone: c.preferNone}); (err != nil) != c.refused {
 			t.Errorf("case %d: got %v", i, err)
 		}
+	}
+}
+
+func TestServerThumbprint(t *testing.T) {
+	machine, other := fixture.Issue(t, "machine", nil), fixture.Issue(t, "other", nil)
+	pin := sha1.Sum(machine.Raw)
+	cfg := &Config{ServerThumbprint: pin[:], Identity: func() (Identity, error) {
+		return Identity{CheckServer: func([]byte, string) error { return nil }}, nil
+	}}
+	check := func(mode ua.MessageSecurityMode, certificate []byte) error {
+		e := &endpoint{EndpointDescription: offer("Basic256Sha256", mode), loopback: true}
+		e.ServerCertificate, e.Server = certificate, &ua.ApplicationDescription{}
+		return e.checkServer(cfg)
+	}
+	if err := check(ua.MessageSecurityModeSign, slices.Concat(machine.Raw, other.Raw)); err != nil {
+		t.Errorf("the machine's own: %v", err)
+	}
+	if check(ua.MessageSecurityModeSign, other.Raw) == nil || check(ua.MessageSecurityModeNone, machine.Raw) == nil {
+		t.Error("another trusted certificate passed, or the right one without proof")
 	}
 }
 
