@@ -25,6 +25,7 @@ type Commands struct {
 
 	lastAttempt atomic.Int64
 	refusing    sync.Mutex // however many clients are refused, they take turns at the spool
+	jobTurn     sync.Mutex // held over a command of the group jobs, from its checks to its answer
 	commanded   sync.Map   // from an object's id to when a command last reached it
 }
 
@@ -73,6 +74,10 @@ func (c *Commands) send(ctx context.Context, a attempt, prepare preparer) ([]*ua
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
+	if a.groups&jobs != 0 {
+		c.jobTurn.Lock()
+		defer c.jobTurn.Unlock()
+	}
 	command, err := prepare(ctx, control)
 	if err != nil {
 		return nil, c.refuse(a, err)

@@ -1,6 +1,7 @@
 package isel_test
 
 import (
+	"context"
 	"fmt"
 	"reflect"
 	"slices"
@@ -9,11 +10,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/bench/fixture"
 	sim "swarf/bench/sim/isel"
 	"swarf/ingest/isel"
+	"swarf/uaserve/server"
 )
 
 func TestEveryMethodIsForwarded(t *testing.T) {
@@ -100,6 +103,25 @@ func TestJobList(t *testing.T) {
 	b.equal("NumOfJobs", c.read("JobHandling.NumOfJobs"), u32(5))
 	b.equal("FinishJob by its flag", c.write("JobHandling.FinishJob", true), good)
 	b.equal("JobHandlingStatus", c.read("JobHandling.JobHandlingStatus"), u32(ua.StatusBadInvalidState))
+}
+
+func TestStartJobAsksTheMachineWhichIsFirst(t *testing.T) {
+	b := newBed(t, "jobs")
+	var edit server.Edit
+	edit.Add(server.Node{
+		ID: b.id("start"), Class: ua.NodeClassVariable, Name: server.Name{Text: "start"}, Parent: server.Std(id.ObjectsFolder),
+		DataType: server.Std(id.String), Behavior: &server.Behavior{Write: func(ctx context.Context, r *server.Request) error {
+			return b.view.Commands().StartJob(ctx, r.Session, "Start", r.Value.(string))
+		}},
+	})
+	b.must(b.server.Apply(&edit))
+	c := b.operator()
+	b.equal("SendJobList", c.call(sendJobList, b.jobs(isel.Job{JobName: "a", ProductionDatasetName: flange})), good)
+	b.equal("one that overtakes", c.call(sendJobList, b.jobs(isel.Job{JobName: "b", ProductionDatasetName: flange, JobPriority: "9"})), good)
+	b.equal("the job that was first", c.write("start", "a"), ua.StatusBadInvalidState)
+	b.equal("what that sent", b.machine.Commands()[2:], []string{})
+	b.equal("the job that is first", c.write("start", "b"), good)
+	b.equal("what that sent", b.machine.Commands()[2:], []string{"StartJob"})
 }
 
 func TestArrayHandlingTakesTurns(t *testing.T) {

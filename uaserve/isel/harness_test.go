@@ -66,6 +66,7 @@ type bed struct {
 	cutter  *iseltest.Cutter
 	source  *isel.Source
 	server  *server.Server
+	view    *mirror.View
 	url     string
 	ns      uint16
 
@@ -94,6 +95,7 @@ func newBed(t *testing.T, commands ...string) *bed {
 	view, err := mirror.New(b.server, mirror.Config{Source: "mill", Machine: b.source, Allowed: allowed, Record: b.record})
 	b.must(err)
 	b.ns = b.server.AddNamespace(server.Namespace{URI: uaserve.Namespace})
+	b.view = view
 	b.pump(view)
 	addr, _ := iseltest.Serve(t, b.server, "")
 	b.url = "opc.tcp://" + addr

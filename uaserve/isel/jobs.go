@@ -141,9 +141,21 @@ func (c *Commands) SendJob(ctx context.Context, s *server.Session, via, name, de
 	return c.sendJobs(ctx, attempt{session: s, command: "Jobs.SendJobList", via: via, args: []any{list}, groups: jobs}, list)
 }
 
-// StartJob starts the first job of the list, or resumes it.
-func (c *Commands) StartJob(ctx context.Context, s *server.Session, via string) error {
-	return c.steer(ctx, s, via, "StartJob")
+// StartJob starts the first job of the list, or resumes it, if the machine says
+// that it is the one of this name. The caller's copy of the list may be behind.
+func (c *Commands) StartJob(ctx context.Context, s *server.Session, via, name string) error {
+	a := c.steering(s, via, "StartJob")
+	_, err := c.run(ctx, a, func(ctx context.Context, control *isel.Control) (*isel.Command, error) {
+		read := control.Read(ctx, "JobHandling.JobsList.J0.JobName")
+		if read.Status == ua.StatusBadNotConnected {
+			return nil, read.Status
+		}
+		if !succeeded(read.Status) || read.Value.Value() != name {
+			return nil, fmt.Errorf("the machine does not name %q as its first job: %w", name, ua.StatusBadInvalidState)
+		}
+		return control.Call(ctx, a.command)
+	})
+	return err
 }
 
 // InterruptJob holds the job that runs.
@@ -157,6 +169,12 @@ func (c *Commands) FinishJob(ctx context.Context, s *server.Session, via string)
 }
 
 func (c *Commands) steer(ctx context.Context, s *server.Session, via, name string) error {
+	_, err := c.call(ctx, c.steering(s, via, name), takes(jobs))
+	return err
+}
+
+// steering returns the attempt to call a method that acts on the first job.
+func (c *Commands) steering(s *server.Session, via, name string) attempt {
 	a := attempt{session: s, command: "Jobs." + name, via: via, groups: jobs}
 	// The text and EUROMAP 83 give the object between different names.
 	if control := c.config.Machine.Control(); control != nil {
@@ -166,8 +184,7 @@ func (c *Commands) steer(ctx context.Context, s *server.Session, via, name strin
 			}
 		})
 	}
-	_, err := c.call(ctx, a, takes(jobs))
-	return err
+	return a
 }
 
 // Refuse records an attempt that another model has refused by itself.

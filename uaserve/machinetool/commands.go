@@ -24,9 +24,10 @@ type Commands interface {
 	TakesJobs() bool
 	AllowJobs(*server.Session) error
 
-	// SendJob adds a job to the list. The other three act on its first job.
+	// SendJob adds a job to the list. The other three act on its first job,
+	// and StartJob only if the machine itself gives that job this name.
 	SendJob(ctx context.Context, s *server.Session, via, name, description, customer, program string, priority int16) error
-	StartJob(ctx context.Context, s *server.Session, via string) error
+	StartJob(ctx context.Context, s *server.Session, via, name string) error
 	InterruptJob(ctx context.Context, s *server.Session, via string) error
 	FinishJob(ctx context.Context, s *server.Session, via string) error
 
@@ -80,7 +81,7 @@ var methods = []struct {
 	{"Store", (*call).store},
 	{"StoreAndStart", (*call).storeAndStart},
 	{"Start", onFirst(Commands.StartJob, notAllowedToStart)},
-	{"Pause", onFirst(Commands.InterruptJob, machine.Running)},
+	{"Pause", onFirst(interrupt, machine.Running)},
 	{"Resume", onFirst(Commands.StartJob, machine.Interrupted)},
 	{"Stop", (*call).stop},
 	{"Update", nil}, {"RevokeStart", nil}, {"Abort", nil}, {"Cancel", nil}, {"Clear", nil},
@@ -145,8 +146,12 @@ func (c *call) refuse(status ua.StatusCode) error {
 	return status
 }
 
-// sender is a method of Commands that acts on the first job.
-type sender func(Commands, context.Context, *server.Session, string) error
+// sender acts on the first job, which is taken to have the given name.
+type sender func(commands Commands, ctx context.Context, s *server.Session, via, name string) error
+
+func interrupt(commands Commands, ctx context.Context, s *server.Session, via, _ string) error {
+	return commands.InterruptJob(ctx, s, via)
+}
 
 // onFirst returns a command for the order that the first argument names.
 func onFirst(send sender, from ...string) command {
@@ -168,7 +173,7 @@ func (c *call) steer(ctx context.Context, name string, send sender, from ...stri
 	case !o.first:
 		return 0, c.refuse(ua.StatusBadNotSupported)
 	}
-	if err := send(c.commands, ctx, c.Session, c.via); err != nil {
+	if err := send(c.commands, ctx, c.Session, c.via, name); err != nil {
 		return 0, err
 	}
 	c.await(ctx, func() bool { return find(c.all, name).state != o.state })
@@ -194,7 +199,7 @@ func (c *call) await(ctx context.Context, wanted func() bool) {
 
 func (c *call) stop(ctx context.Context) (returnStatus, error) {
 	name, _ := c.Args[0].(string)
-	return c.steer(ctx, name, func(commands Commands, ctx context.Context, s *server.Session, via string) error {
+	return c.steer(ctx, name, func(commands Commands, ctx context.Context, s *server.Session, via, name string) error {
 		c.noteStopped(find(c.all, name).job)
 		err := commands.FinishJob(ctx, s, via)
 		if err != nil {

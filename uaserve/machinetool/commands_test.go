@@ -78,8 +78,8 @@ func (s *shop) SendJob(_ context.Context, _ *server.Session, _, name, descriptio
 	return s.obey(strings.Join(strings.Fields(fmt.Sprintln("send", name, description, customer, program, priority)), " "), func() { s.jobs = append(s.jobs, name) })
 }
 
-func (s *shop) StartJob(context.Context, *server.Session, string) error {
-	return s.obey("start", func() {}, "JobStatus=6", "CurrentState=Running")
+func (s *shop) StartJob(_ context.Context, _ *server.Session, _, name string) error {
+	return s.obey("start "+name, func() {}, "JobStatus=6", "CurrentState=Running")
 }
 
 func (s *shop) InterruptJob(context.Context, *server.Session, string) error {
@@ -169,17 +169,17 @@ func TestOrderFromStoreToStop(t *testing.T) {
 	s.call(c, "Store", full, "1", "send a Lid ACME a.nc 3")
 	s.call(c, "Store", jobOrder("b"), "1", "send b b.nc 0")
 	s.lists("a:NotAllowedToStart/1 b:NotAllowedToStart/1")
-	s.call(c, "Start", "a", "1", "start")
+	s.call(c, "Start", "a", "1", "start a")
 	s.call(c, "Pause", "a", "1", "interrupt")
 	s.lists("a:Interrupted/4 b:NotAllowedToStart/1")
-	s.call(c, "Resume", "a", "1", "start")
+	s.call(c, "Resume", "a", "1", "start a")
 	s.call(c, "Stop", "a", "1", "finish")
-	s.call(c, "Start", "b", "1", "start")
+	s.call(c, "Start", "b", "1", "start b")
 	s.call(c, "Stop", "b", "1", "finish")
 	s.lists("a:Ended/5 b:Ended/5")
 	s.reads("router > Production > ProductionPlan", "Job1 > State > CurrentState = Aborted")
 
-	s.call(c, "StoreAndStart", jobOrder("a"), "1", "send a a.nc 0", "start")
+	s.call(c, "StoreAndStart", jobOrder("a"), "1", "send a a.nc 0", "start a")
 	s.lists("b:Ended/5 a:Running/3")
 	if !claimed(s.model)["JobManagement"] || s.node("router > FileSystem") != s.files {
 		t.Error("the facet is not listed, or the machine has no FileSystem")
