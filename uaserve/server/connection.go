@@ -107,6 +107,7 @@ func (s *Server) admit(c *connection) error {
 		if oldest == nil {
 			return fmt.Errorf("all %d connections are in use: %w", len(s.connections), ua.StatusBadTCPServerTooBusy)
 		}
+		oldest.close()
 		oldest.socket.Close()
 		delete(s.connections, oldest)
 	}
@@ -118,7 +119,7 @@ func (c *connection) converse() (err error) {
 	s := c.server
 	config := channel.Config{ID: s.serial.Add(1), MaxMessage: s.config.Limits.MessageSize}
 	if store := s.config.PKI; store != nil {
-		config.Certificate, config.Key, config.Trust = store.Certificate(), store.Key(), store.CheckClient
+		config.Certificate, config.Key, config.Trust = store.Certificate(), store.Key(), c.trust
 	}
 	if c.Channel, err = channel.Accept(c.socket, config); err != nil {
 		return err
@@ -133,6 +134,18 @@ func (c *connection) converse() (err error) {
 		c.dispatch(requestID, message)
 	}
 	return nil
+}
+
+// trust checks the client's certificate. A user's channel is renewed without queueing behind strangers.
+func (c *connection) trust(chain []*x509.Certificate) error {
+	s := c.server
+	if c.sessions.Load() == 0 {
+		if err := s.pass(&s.trusting, c); err != nil {
+			return err
+		}
+		defer s.trusting.leave()
+	}
+	return s.config.PKI.CheckClient(chain)
 }
 
 // certificate returns the client's certificate, or nil on a channel without security.

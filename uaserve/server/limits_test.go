@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"io"
 	"net"
@@ -14,6 +15,7 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/bench/fixture"
+	"swarf/uaserve/internal/channel"
 )
 
 func limited(limits Limits) Config {
@@ -106,6 +108,46 @@ func TestConnectionLimit(t *testing.T) {
 	equal(t, "the idle connection made way", errors.Is(err, io.EOF), true)
 	answer, _ := io.ReadAll(dial())
 	equal(t, "BadTcpServerTooBusy", string(answer), "ERRF\x10\x00\x00\x00\x00\x00\x7d\x80\xff\xff\xff\xff")
+}
+
+func TestEvictedConnectionsCostNoChecks(t *testing.T) {
+	config := secured(t)
+	config.Limits.Connections = 1
+	s, stranger := newServer(t, config), fixture.Issue(t, "stranger", nil)
+	for _, test := range []struct {
+		gate  *gate
+		check func(*connection) error
+		last  ua.StatusCode
+	}{
+		{&s.trusting, func(c *connection) error {
+			return c.trust([]*x509.Certificate{stranger.Certificate})
+		}, ua.StatusBadCertificateUntrusted},
+		{&s.hashing, func(c *connection) error {
+			_, err := (&exchange{Server: s, conn: c}).checkPassword("vic", []byte("guess"), false, nil)
+			return err
+		}, ua.StatusBadUserAccessDenied},
+	} {
+		arrive := func() *connection {
+			socket, _ := net.Pipe()
+			c := s.newConnection(t.Context(), localSocket{socket})
+			c.Channel = new(channel.Channel)
+			equal(t, "admit", s.admit(c), nil)
+			return c
+		}
+		test.gate.turn.Lock()
+		answers := make(chan error)
+		for waiting := range int32(2) {
+			c := arrive()
+			go func() { answers <- test.check(c) }()
+			fixture.Eventually(t, "it waits", func() bool { return test.gate.waiting.Load() == waiting+1 })
+		}
+		last := arrive()
+		wantCode(t, "one too many", test.check(last), ua.StatusBadTCPServerTooBusy)
+		test.gate.leave()
+		wantCode(t, "an evicted one", <-answers, ua.StatusBadConnectionClosed)
+		wantCode(t, "the other", <-answers, ua.StatusBadConnectionClosed)
+		wantCode(t, "once there is room", test.check(last), test.last)
+	}
 }
 
 func TestTooManyPublishRequests(t *testing.T) {

@@ -260,11 +260,10 @@ func (x *exchange) checkPassword(name string, secret []byte, encrypted bool, non
 	if i >= 0 {
 		user = x.config.Users[i]
 	}
-	x.hashing.Lock()
-	defer x.hashing.Unlock()
-	if err := x.conn.ctx.Err(); err != nil {
+	if err := x.pass(&x.hashing, x.conn); err != nil {
 		return nil, err
 	}
+	defer x.hashing.leave()
 	if encrypted {
 		secret = x.decryptPassword(secret, nonce)
 	}

@@ -42,7 +42,8 @@ type Server struct {
 	complaints    map[string]time.Time // what was logged lately
 
 	serial        atomic.Uint32 // of channels, sessions and subscriptions
-	hashing       sync.Mutex    // password checks take one core at most
+	hashing       gate          // password checks take one core at most
+	trusting      gate          // an unknown certificate costs a write to disk
 	queueMemory   pool
 	notifications atomic.Uint64
 	overflows     atomic.Uint64
