@@ -40,6 +40,7 @@ type attempt struct {
 	via     string // the method that the client called, if that is another
 	args    []any
 	groups  Groups
+	more    int // see server.Request.MoreRefused
 }
 
 // preparer checks a command and makes it. It changes nothing.
@@ -150,7 +151,7 @@ func (c *Commands) guarded(command string, groups Groups) (*server.Behavior, boo
 			if args == nil {
 				args = []any{r.Value}
 			}
-			_ = c.refuse(attempt{session: r.Session, command: command, args: args}, cause) // the server answers
+			_ = c.refuse(attempt{session: r.Session, command: command, args: args, more: r.MoreRefused}, cause) // the server answers
 		},
 	}, c.config.Allowed&groups != 0
 }

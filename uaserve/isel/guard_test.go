@@ -150,6 +150,22 @@ func TestBadArgumentsAreNeverSent(t *testing.T) {
 	b.equal("what reached the machine", b.machine.Commands(), []string(nil))
 }
 
+func TestManyRefusalsOfOneRequestAreCounted(t *testing.T) {
+	b := newBed(t, "jobs")
+	write := &ua.WriteValue{
+		NodeID: b.id("JobHandling.StartJob").UA(), AttributeID: ua.AttributeIDValue,
+		Value: &ua.DataValue{EncodingMask: ua.DataValueValue, Value: ua.MustVariant(true)},
+	}
+	r, err := b.connect("", ua.MessageSecurityModeNone).Write(t.Context(), &ua.WriteRequest{NodesToWrite: slices.Repeat([]*ua.WriteValue{write}, 100)})
+	b.must(err)
+	b.equal("the answers", r.Results, slices.Repeat([]ua.StatusCode{ua.StatusBadUserAccessDenied}, 100))
+	var more []int
+	for _, row := range b.takeRows() {
+		more = append(more, row.More)
+	}
+	b.equal("what each row counts besides itself", more, append(make([]int, 16), 83))
+}
+
 func TestACommandIsSentAtMostOnce(t *testing.T) {
 	b := newBed(t, "variables")
 	c := b.operator()

@@ -56,6 +56,7 @@ type row struct {
 	Attempt, User, Command, Via, Result, Reason string
 	Arguments                                   json.RawMessage
 	Sent                                        bool
+	More                                        int `json:"more_refused"`
 	atMachine                                   int
 }
 

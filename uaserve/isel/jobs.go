@@ -187,9 +187,10 @@ func (c *Commands) steering(s *server.Session, via, name string) attempt {
 	return a
 }
 
-// Refuse records an attempt that another model has refused by itself.
-func (c *Commands) Refuse(s *server.Session, via, arguments string, status ua.StatusCode) {
-	_ = c.refuse(attempt{session: s, command: via, args: []any{arguments}}, status) // the caller answers
+// Refuse records an attempt that another model has refused by itself, and how
+// many more it stands for.
+func (c *Commands) Refuse(s *server.Session, via, arguments string, status ua.StatusCode, more int) {
+	_ = c.refuse(attempt{session: s, command: via, args: []any{arguments}, more: more}, status) // the caller answers
 }
 
 // walk visits the nodes below n.

@@ -27,6 +27,7 @@ type row struct {
 	Result    string          `json:"result"`
 	Sent      *bool           `json:"sent,omitempty"` // absent from the row that comes before sending
 	Reason    string          `json:"reason,omitempty"`
+	More      int             `json:"more_refused,omitempty"` // later refusals of the same request, which have no rows
 }
 
 // The most bytes that arguments take in a row. Anyone can be refused.
@@ -35,7 +36,7 @@ const maxSentArguments, maxRefusedArguments = 128 << 10, 2 << 10
 func (c *Commands) newRow(a attempt, room int) row {
 	// The clock keeps the numbers of one run apart from those of the next.
 	c.lastAttempt.CompareAndSwap(0, time.Now().UnixMicro())
-	r := row{Attempt: strconv.FormatInt(c.lastAttempt.Add(1), 10), User: a.session.User(), Command: a.command, Via: a.via}
+	r := row{Attempt: strconv.FormatInt(c.lastAttempt.Add(1), 10), User: a.session.User(), Command: a.command, Via: a.via, More: a.more}
 	arguments, err := json.Marshal(plain(a.args))
 	if err != nil || len(arguments) > room {
 		start := strings.ToValidUTF8(string(arguments[:min(len(arguments), room/4)]), "")

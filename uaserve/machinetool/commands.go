@@ -31,8 +31,9 @@ type Commands interface {
 	InterruptJob(ctx context.Context, s *server.Session, via string) error
 	FinishJob(ctx context.Context, s *server.Session, via string) error
 
-	// Refuse puts on record an attempt that came to none of these.
-	Refuse(s *server.Session, via, arguments string, status ua.StatusCode)
+	// Refuse puts on record an attempt that came to none of these, and how many
+	// more it stands for.
+	Refuse(s *server.Session, via, arguments string, status ua.StatusCode, more int)
 
 	// FileSystem returns the directory of the machine's files, or null.
 	FileSystem() server.NodeID
@@ -142,7 +143,7 @@ func (c *call) refuse(status ua.StatusCode) error {
 	if err != nil { // such as NaN
 		text = fmt.Append(nil, arguments)
 	}
-	c.commands.Refuse(c.Session, c.via, string(text), status)
+	c.commands.Refuse(c.Session, c.via, string(text), status, c.MoreRefused)
 	return status
 }
 

@@ -90,7 +90,7 @@ func (s *shop) FinishJob(context.Context, *server.Session, string) error {
 	return s.obey("finish", func() { s.jobs = s.jobs[1:] }, "JobStatus=8", "CurrentState=Aborted")
 }
 
-func (s *shop) Refuse(_ *server.Session, via, arguments string, status ua.StatusCode) {
+func (s *shop) Refuse(_ *server.Session, via, arguments string, status ua.StatusCode, _ int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.record = append(s.record, fmt.Sprint("refused ", via, " ", arguments, " ", statusName(status)))

@@ -66,7 +66,7 @@ func (x *exchange) callOne(ctx context.Context, c methodCall) (outputs []any, er
 	}
 	faultStatus, _ := x.callStatus(fault)
 	if status := x.screen(ctx, b, b.Call != nil, faultStatus); status != ua.StatusOK {
-		if b.refuse(request, status); status == faultStatus {
+		if x.denied.add(b, request, status); status == faultStatus {
 			return nil, fault
 		}
 		return nil, status

@@ -53,7 +53,9 @@ const (
 	maxReferences         = 1_000 // for one node in one response
 	maxContinuationPoints = 64    // per session
 	maxPathLength         = 32
-	maxBlockedRequests    = 64 // per connection, waiting in a model's handler
+	maxBlockedRequests    = 64  // per connection, waiting in a model's handler
+	maxBlockedInAll       = 512 // of all connections; twice that for an operator, whom viewers must not keep out
+	maxToldRefusals       = 16  // of one request, each by itself
 
 	maxSubscriptionsPerSession = 100
 	maxPublishRequests         = 64 // per session

@@ -22,6 +22,7 @@ type exchange struct {
 	header    wire.RequestHeader
 	r         *wire.Reader
 	w         wire.Writer
+	denied    refusals
 
 	concurrent bool // it runs beside the connection's other requests
 	large      bool // it holds the connection's turn for a large response
@@ -159,8 +160,13 @@ func (x *exchange) tooLarge() bool { return len(x.w.B) > x.maxResponse() }
 
 // mayBlock finishes the exchange on a goroutine of its own.
 func (x *exchange) mayBlock(work func(context.Context) error) error {
-	if x.conn.blocked.Add(1) > maxBlockedRequests {
-		x.conn.blocked.Add(-1)
+	limit := int32(maxBlockedInAll)
+	if x.session.Role() == Operator {
+		limit *= 2
+	}
+	release := func() { x.conn.blocked.Add(-1); x.blocked.Add(-1) }
+	if own, all := x.conn.blocked.Add(1), x.blocked.Add(1); own > maxBlockedRequests || all > limit {
+		release()
 		return ua.StatusBadTooManyOperations
 	}
 	x.concurrent = true
@@ -172,8 +178,11 @@ func (x *exchange) mayBlock(work func(context.Context) error) error {
 		}
 		ctx, cancel := context.WithTimeout(x.session.ctx, timeout)
 		defer cancel()
-		err := x.guard(func() error { return work(ctx) })
-		x.conn.blocked.Add(-1)
+		err := x.guard(func() error {
+			defer x.denied.tellRest()
+			return work(ctx)
+		})
+		release()
 		if x.finish(err); x.large {
 			x.conn.turn.Unlock()
 		}

@@ -91,6 +91,30 @@ func TestUnreadResponsesDoNotPileUp(t *testing.T) {
 	d.conn.close()
 }
 
+func TestAnEndedSessionsRefusalsAreToldAsOne(t *testing.T) {
+	d := newDirect(t)
+	told := make(chan int, 5)
+	var e Edit
+	locked := variable("locked", NodeID{}, nil)
+	locked.Behavior = &Behavior{Refused: func(r *Request, _ ua.StatusCode) { r.Session.close(true); told <- r.MoreRefused }}
+	e.Add(locked)
+	apply(t, d.conn.server, &e)
+	d.send(&ua.WriteRequest{NodesToWrite: slices.Repeat(writeRequest(locked.ID, 1.0).NodesToWrite, 5)})
+	equal(t, "the first, and the second with the rest", []int{<-told, <-told}, []int{0, 3})
+}
+
+func TestViewersCannotFillTheServerWithBlockedRequests(t *testing.T) {
+	d := newDirect(t)
+	s := d.conn.server
+	s.blocked.Store(maxBlockedInAll)
+	d.session.user.Store(&User{})
+	write := d.send(writeRequest(named("v"), 1.0))
+	equal(t, "a viewer's", d.answers(), map[uint32]ua.StatusCode{write: ua.StatusBadTooManyOperations})
+	d.session.user.Store(&User{Role: Operator})
+	d.send(writeRequest(named("v"), 2.0))
+	fixture.Eventually(t, "an operator's is done", func() bool { return s.Value(named("v")).Value == 2.0 && s.blocked.Load() == maxBlockedInAll })
+}
+
 func TestConnectionLimit(t *testing.T) {
 	b := serve(t, limited(Limits{Connections: 1}))
 	dial := func() net.Conn {

@@ -101,7 +101,8 @@ type Behavior struct {
 	// Allow decides who may write or call, and so UserAccessLevel and
 	// UserExecutable. It must not block. Without it only operators may.
 	Allow func(*Session) error
-	// Refused learns of each write or call that did not reach Write or Call.
+	// Refused learns of each write or call that did not reach Write or Call,
+	// by itself or in the MoreRefused of another.
 	Refused func(*Request, ua.StatusCode)
 }
 
@@ -113,6 +114,10 @@ type Request struct {
 	Args    []any
 	Value   any    // to be written
 	Range   string // the index range of a write, such as "2:3", or ""
+
+	// MoreRefused counts, for Refused, the later operations of the same service
+	// request, on any node, that were refused too and are not told by themselves.
+	MoreRefused int
 }
 
 // ArgumentErrors refuses a call with BadInvalidArgument and a status for each argument.

@@ -99,7 +99,10 @@ func (x *exchange) read() error {
 	}
 	answer := func(ctx context.Context) error {
 		return results(x, targets, func(t target) {
-			s := x.session.read(ctx, t)
+			s := sample{status: ua.StatusBadSessionClosed}
+			if x.session.ctx.Err() == nil {
+				s = x.session.read(ctx, t)
+			}
 			s.write(&x.w, timestamps, time.Now().UnixNano())
 		})
 	}

@@ -37,7 +37,7 @@ func (x *exchange) writeOne(ctx context.Context, w writeValue) ua.StatusCode {
 	}
 	request := &Request{Session: x.session, Node: w.node, Value: w.value.Decode(), Range: w.ranges}
 	if status := x.screen(ctx, b, b.Write != nil, fault); status != ua.StatusOK {
-		b.refuse(request, status)
+		x.denied.add(b, request, status)
 		return status
 	}
 	return x.statusOf(x.guard(func() error { return b.Write(ctx, request) }))
@@ -59,12 +59,6 @@ func (x *exchange) screen(ctx context.Context, b *Behavior, hasHandler bool, fau
 		return fault
 	}
 	return x.statusOf(ctx.Err())
-}
-
-func (b *Behavior) refuse(request *Request, status ua.StatusCode) {
-	if b != nil && b.Refused != nil {
-		b.Refused(request, status)
-	}
 }
 
 // checkWrite returns the node's behavior, and what is wrong with the write whoever makes it.
