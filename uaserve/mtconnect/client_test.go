@@ -12,6 +12,7 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/uaserve/internal/companion/companiontest"
+	"swarf/uaserve/internal/wire"
 	"swarf/uaserve/server"
 )
 
@@ -116,7 +117,7 @@ func text(value any) string {
 	case *ua.LocalizedText:
 		return fmt.Sprintf("%q", v.Text)
 	case *ua.NodeID:
-		if server.FromUA(v).IsNull() {
+		if wire.FromUA(v).IsNull() {
 			return "-"
 		}
 		_, identifier, _ := strings.Cut(v.String()[strings.IndexByte(v.String(), ';')+1:], "=")

@@ -16,11 +16,7 @@
 // *ua.Range. It encodes a value at once and keeps no reference to it.
 package server
 
-import (
-	"github.com/gopcua/opcua/ua"
-
-	"swarf/uaserve/internal/wire"
-)
+import "swarf/uaserve/internal/wire"
 
 type (
 	// NodeID identifies a node. It is comparable, and its zero value is null.
@@ -46,6 +42,3 @@ func NumericID(namespace uint16, n uint32) NodeID { return wire.Numeric(namespac
 
 // StringID returns a string NodeId.
 func StringID(namespace uint16, s string) NodeID { return wire.Named(namespace, s) }
-
-// FromUA converts a NodeId of gopcua.
-func FromUA(n *ua.NodeID) NodeID { return wire.FromUA(n) }

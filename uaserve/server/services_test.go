@@ -12,6 +12,7 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/bench/fixture"
+	"swarf/uaserve/internal/wire"
 )
 
 func TestReadAttributes(t *testing.T) {
@@ -139,13 +140,13 @@ func TestTranslateAndRegister(t *testing.T) {
 		return send[*ua.TranslateBrowsePathsToNodeIDsResponse](c, pathRequest(names...)).Results[0]
 	}
 	state := translate("Objects", "Server", "ServerStatus", "State").Targets[0].TargetID.NodeID
-	equal(t, "the target", FromUA(state), Std(id.Server_ServerStatus_State))
+	equal(t, "the target", wire.FromUA(state), Std(id.Server_ServerStatus_State))
 	equal(t, "what we do not implement", translate("Objects", "Server", "PublishSubscribe").StatusCode, ua.StatusBadNoMatch)
 	equal(t, "no name", translate("Objects", "").StatusCode, ua.StatusBadBrowseNameInvalid)
 	equal(t, "no path", translate().StatusCode, ua.StatusBadNothingToDo)
 
 	registered := send[*ua.RegisterNodesResponse](c, &ua.RegisterNodesRequest{NodesToRegister: []*ua.NodeID{state}}).RegisteredNodeIDs
-	equal(t, "the state", c.read(valueOf(FromUA(registered[0]))), int32(ua.ServerStateRunning))
+	equal(t, "the state", c.read(valueOf(wire.FromUA(registered[0]))), int32(ua.ServerStateRunning))
 	send[*ua.UnregisterNodesResponse](c, &ua.UnregisterNodesRequest{NodesToUnregister: registered})
 }
 

@@ -11,6 +11,8 @@ import (
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/schema"
 	"github.com/gopcua/opcua/ua"
+
+	"swarf/uaserve/internal/wire"
 )
 
 func TestNamespaceZeroAgreesWithEncodingXML(t *testing.T) {
@@ -42,7 +44,7 @@ func TestNamespaceZeroAgreesWithEncodingXML(t *testing.T) {
 	for _, a := range set.Aliases {
 		aliases[a.Alias] = a.ID
 	}
-	parse := func(text string) NodeID { return FromUA(ua.MustParseNodeID(text)) }
+	parse := func(text string) NodeID { return wire.FromUA(ua.MustParseNodeID(text)) }
 	s, compared := newServer(t, Config{}), 0
 	for _, want := range set.Nodes[1:] { // after Models
 		got, ok := s.Node(parse(want.ID))
