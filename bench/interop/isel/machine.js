@@ -249,9 +249,11 @@ async function main() {
     if (service === "Browse") request.requestedMaxReferencesPerNode = 5;
   });
   let offer; // the one endpoint to show, such as "Basic256, Sign"
+  let unsecuredOnly; // CreateSession still shows them all
   server.on("response", (response) => {
     const name = (e) => `${e.securityPolicyUri.split("#")[1]}, ${ua.MessageSecurityMode[e.securityMode]}`;
     if (offer && response.endpoints) response.endpoints = response.endpoints.filter((e) => name(e) === offer);
+    if (offer && !unsecuredOnly && response.serverEndpoints) response.serverEndpoints = response.serverEndpoints.filter((e) => name(e) === offer);
   });
   await server.start();
   console.log("listening");
@@ -261,6 +263,7 @@ async function main() {
     if (order.trust) await applications.trustCertificate(fs.readFileSync(order.trust));
     if (order.trustUser) await users.trustCertificate(fs.readFileSync(order.trustUser));
     offer = order.offer ?? offer;
+    unsecuredOnly = order.unsecuredOnly ?? unsecuredOnly;
     obey(order, tools);
     console.log(`answer ${order.number} ${JSON.stringify({ requests, calls })} end ${order.number}.`);
   }

@@ -111,6 +111,8 @@ func checkSecurity(t *testing.T, p *peer, own isel.Identity) {
 			probe(func(s *isel.Security) { s.User, s.Password = "mes", "spindle" }, "connected: "+policy+", "+mode)
 		}
 	}
+	p.tell(t, order{"offer": "Basic256, Sign", "unsecuredOnly": true})
+	probe(func(*isel.Security) {}, "refused: create a session: the machine offers Aes256_Sha256_RsaPss, SignAndEncrypt, but")
 	p.tell(t, order{"offer": ""})
 	wide := own
 	wide.Certificate, wide.Key, wide.File = certificate(t, "wide", 3072)
