@@ -81,10 +81,10 @@ var methods = []struct {
 }{
 	{"Store", (*call).store},
 	{"StoreAndStart", (*call).storeAndStart},
-	{"Start", onFirst(Commands.StartJob, notAllowedToStart)},
-	{"Pause", onFirst(interrupt, machine.Running)},
-	{"Resume", onFirst(Commands.StartJob, machine.Interrupted)},
-	{"Stop", (*call).stop},
+	{"Start", onFirst((*call).start, notAllowedToStart)},
+	{"Pause", onFirst((*call).interrupt, machine.Running)},
+	{"Resume", onFirst((*call).start, machine.Interrupted)},
+	{"Stop", onFirst((*call).finish, machine.Running, machine.Interrupted)},
 	{"Update", nil}, {"RevokeStart", nil}, {"Abort", nil}, {"Cancel", nil}, {"Clear", nil},
 }
 
@@ -148,10 +148,14 @@ func (c *call) refuse(status ua.StatusCode) error {
 }
 
 // sender acts on the first job, which is taken to have the given name.
-type sender func(commands Commands, ctx context.Context, s *server.Session, via, name string) error
+type sender func(c *call, ctx context.Context, name string) error
 
-func interrupt(commands Commands, ctx context.Context, s *server.Session, via, _ string) error {
-	return commands.InterruptJob(ctx, s, via)
+func (c *call) start(ctx context.Context, name string) error {
+	return c.commands.StartJob(ctx, c.Session, c.via, name)
+}
+
+func (c *call) interrupt(ctx context.Context, _ string) error {
+	return c.commands.InterruptJob(ctx, c.Session, c.via)
 }
 
 // onFirst returns a command for the order that the first argument names.
@@ -174,7 +178,7 @@ func (c *call) steer(ctx context.Context, name string, send sender, from ...stri
 	case !o.first:
 		return 0, c.refuse(ua.StatusBadNotSupported)
 	}
-	if err := send(c.commands, ctx, c.Session, c.via, name); err != nil {
+	if err := send(c, ctx, name); err != nil {
 		return 0, err
 	}
 	c.await(ctx, func() bool { return find(c.all, name).state != o.state })
@@ -198,16 +202,13 @@ func (c *call) await(ctx context.Context, wanted func() bool) {
 	}
 }
 
-func (c *call) stop(ctx context.Context) (returnStatus, error) {
-	name, _ := c.Args[0].(string)
-	return c.steer(ctx, name, func(commands Commands, ctx context.Context, s *server.Session, via, name string) error {
-		c.noteStopped(find(c.all, name).job)
-		err := commands.FinishJob(ctx, s, via)
-		if err != nil {
-			c.noteStopped("")
-		}
-		return err
-	}, machine.Running, machine.Interrupted)
+func (c *call) finish(ctx context.Context, name string) error {
+	c.noteStopped(find(c.all, name).job)
+	err := c.commands.FinishJob(ctx, c.Session, c.via)
+	if err != nil {
+		c.noteStopped("")
+	}
+	return err
 }
 
 func (jl *jobList) noteStopped(job string) {
@@ -227,7 +228,7 @@ func (c *call) storeAndStart(ctx context.Context) (returnStatus, error) {
 	if err != nil || status != noError {
 		return status, err
 	}
-	return c.steer(ctx, name, Commands.StartJob, notAllowedToStart)
+	return c.steer(ctx, name, (*call).start, notAllowedToStart)
 }
 
 // send adds the order in the first argument to a list that may hold so many.
