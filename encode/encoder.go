@@ -21,7 +21,7 @@ type Message struct {
 type Codec struct {
 	schemas map[string]*ipc.Schema
 	writers chan *ipc.Writer
-	spares  chan *ipc.Table // empty samples tables, to fill while a full one is compressed
+	spares  chan *ipc.Table // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
 }
 
 // NewCodec returns the codec for "zstd", "lz4" or "none".
@@ -37,10 +37,12 @@ func NewCodec(compression string) (*Codec, error) {
 			return nil, err
 		}
 	}
-	c.spares = make(chan *ipc.Table, cap(c.writers))
 	for range cap(c.writers) {
 		c.writers <- ipc.NewWriter(codec)
-		if cap(c.writers) > 1 && codec != ipc.None {
+	}
+	if cap(c.writers) > 1 && codec != ipc.None {
+		c.spares = make(chan *ipc.Table, cap(c.writers)+1)
+		for range cap(c.spares) {
 			c.spares <- ipc.NewTable(c.schemas[Samples])
 		}
 	}
@@ -134,19 +136,19 @@ func (e *Encoder) newRow(name string, t *ipc.Table, text int) row {
 
 func (e *Encoder) seal(name, key string, t *ipc.Table) { e.write(e.next(name, key), t) }
 
-// sealSamples leaves a full table to another core if one is to spare, so that
-// a single source can use them all.
+// sealSamples leaves a full table to another goroutine, so that a single source
+// can use every core.
 func (e *Encoder) sealSamples() {
 	m, full := e.next(Samples, e.source), e.samples
-	select {
-	case e.samples = <-e.codec.spares:
-		e.compressing.Go(func() {
-			e.write(m, full)
-			e.codec.spares <- full
-		})
-	default:
+	if e.codec.spares == nil {
 		e.write(m, full)
+		return
 	}
+	e.samples = <-e.codec.spares
+	e.compressing.Go(func() {
+		e.write(m, full)
+		e.codec.spares <- full
+	})
 }
 
 // next takes the next place in the order of messages.

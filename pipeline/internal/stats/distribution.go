@@ -3,6 +3,7 @@ package stats
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"swarf/pipeline/internal/record"
 )
@@ -12,10 +13,11 @@ const MaxDistinct = 1 << 16
 
 // Distribution gives the median and mode of its samples. It counts the first
 // MaxDistinct different values exactly and keeps a sketch of any others, so it
-// never takes more than about 5 MB.
+// never takes more than about 6 MB.
 type Distribution struct {
+	fresh   []float64 // not counted yet
 	tallies []tally
-	slots   []int32 // open addressing: 1 + an index into tallies, or 0
+	slots   []int32 // open addressing: 1 + an index into tallies, or 0; built when needed
 	others  sketch
 	scratch []tally
 }
@@ -26,62 +28,87 @@ type tally struct {
 	count int64
 }
 
+// batch is how many values are counted at once. Many items take turns, and
+// each one's table would be out of the cache again by its next block.
+const batch = 1 << 14
+
 // AddAll takes the finite ones of values.
 func (d *Distribution) AddAll(values []float64) {
-	for _, v := range values {
+	for len(values) > 0 {
+		n := min(len(values), batch-len(d.fresh))
+		if d.fresh, values = append(d.fresh, values[:n]...), values[n:]; len(d.fresh) == batch {
+			d.count()
+		}
+	}
+}
+
+// count moves the fresh values into the tallies.
+func (d *Distribution) count() {
+	if len(d.fresh) == 0 {
+		return
+	}
+	most := min(len(d.tallies)+len(d.fresh), MaxDistinct)
+	if len(d.slots) < 3*most {
+		d.index(most)
+	}
+	n := len(d.tallies)
+	tallies := slices.Grow(d.tallies, most-n)[:most]
+	for _, v := range d.fresh {
 		if !Finite(v) {
 			continue
 		}
 		if v == 0 {
 			v = 0 // −0 is the same value
 		}
-		if 4*len(d.tallies) >= len(d.slots) && len(d.slots) < 4*MaxDistinct {
-			d.index()
-		}
-		switch slot := d.find(v); {
-		case *slot != 0:
-			d.tallies[*slot-1].count++
-		case len(d.tallies) < MaxDistinct:
-			d.tallies = append(d.tallies, tally{v, 1})
-			*slot = int32(len(d.tallies))
-		default:
+		// Noise decides whether a value is new, so both cases take one path.
+		slot := find(d.slots, tallies, v)
+		known := int(-*slot) >> 63 // all ones, or 0
+		i := int(*slot-1) & known
+		count := tallies[i].count & int64(known)
+		if i |= n &^ known; i == MaxDistinct {
 			d.others.add(v)
+			continue
 		}
+		tallies[i], *slot, n = tally{v, count + 1}, int32(i+1), n+1+known
 	}
+	d.tallies, d.fresh = tallies[:n], d.fresh[:0]
 }
 
 // find returns the slot that holds v, or the free one where it belongs.
-func (d *Distribution) find(v float64) *int32 {
-	mask := uint64(len(d.slots) - 1)
+func find(slots []int32, tallies []tally, v float64) *int32 {
 	x := math.Float64bits(v)
-	i := (x ^ x>>32) * 0x9e3779b97f4a7c15 >> (bits.LeadingZeros64(mask) & 63)
-	for d.slots[i] != 0 && d.tallies[d.slots[i]-1].value != v {
-		i = (i + 1) & mask
+	for at := int((x ^ x>>32) * 0x9e3779b97f4a7c15 >> 40); ; at++ {
+		slot := &slots[at&(len(slots)-1)]
+		used := int(-*slot) >> 63
+		if (math.Float64bits(tallies[int(*slot-1)&used].value)^x)&uint64(used) == 0 {
+			return slot
+		}
 	}
-	return &d.slots[i]
 }
 
-// index rebuilds the slots with room to grow.
-func (d *Distribution) index() {
-	d.slots = make([]int32, min(4*MaxDistinct, 1<<bits.Len(uint(4*len(d.tallies)+8))))
+// index rebuilds the slots with room for this many tallies.
+func (d *Distribution) index(room int) {
+	size := 1 << bits.Len(uint(3*room))
+	d.slots = slices.Grow(d.slots[:0], size)[:size]
+	clear(d.slots)
 	for i, t := range d.tallies {
-		*d.find(t.value) = int32(i + 1)
+		*find(d.slots, d.tallies, t.value) = int32(i + 1)
 	}
 }
 
 // Reset forgets the samples and keeps the storage.
 func (d *Distribution) Reset() {
-	if len(d.tallies) > 0 {
-		clear(d.slots)
-	}
-	d.tallies, d.others = d.tallies[:0], sketch{}
+	d.fresh, d.tallies, d.slots, d.others = d.fresh[:0], d.tallies[:0], d.slots[:0], sketch{}
 }
 
 // Exact reports whether every value was counted.
-func (d *Distribution) Exact() bool { return d.others.size() == 0 }
+func (d *Distribution) Exact() bool {
+	d.count()
+	return d.others.size() == 0
+}
 
 // Size returns about how many numbers the distribution holds.
-func (d *Distribution) Size() int { return len(d.tallies) + d.others.size() }
+func (d *Distribution) Size() int { return len(d.fresh) + len(d.tallies) + d.others.size() }
 
 // Mode returns the smallest of the most frequent values, or NaN if that is not
 // known.
@@ -101,6 +128,7 @@ func (d *Distribution) Mode() float64 {
 // Median returns the middle value, or the mean of the middle two, or NaN if
 // there are no samples.
 func (d *Distribution) Median() float64 {
+	d.count()
 	d.scratch = d.others.appendTallies(append(d.scratch[:0], d.tallies...))
 	var total int64
 	for _, t := range d.scratch {
@@ -122,43 +150,9 @@ func (d *Distribution) Median() float64 {
 	return low/2 + high/2
 }
 
-// selectRank returns the value with rank samples below it, and how many
-// samples are at most that value. It reorders list.
-func selectRank(list []tally, rank int64) (value float64, atMost int64) {
-	var passed int64
-	for random := uint64(len(list)); ; {
-		random = random*6364136223846793005 + 1442695040888963407
-		pivot := list[(random>>33)%uint64(len(list))].value
-		n, less := partition(list, pivot)
-		if rank < passed+less {
-			list = list[:n]
-			continue
-		}
-		equal, same := partition(list[n:], math.Nextafter(pivot, math.Inf(1)))
-		if passed += less + same; rank < passed {
-			return pivot, passed
-		}
-		list = list[n+equal:]
-	}
-}
-
-// partition moves the tallies below bound to the front, and returns their
-// number and weight. It always swaps, as a branch would be mispredicted.
-func partition(list []tally, bound float64) (n int, weight int64) {
-	for i, t := range list {
-		list[i], list[n] = list[n], t
-		below := 0
-		if t.value < bound {
-			below = 1
-		}
-		n += below
-		weight += t.count * int64(below)
-	}
-	return n, weight
-}
-
 // Code writes or reads the distribution.
 func (d *Distribution) Code(c *record.Coder) {
+	d.count()
 	record.List(c, &d.tallies, func(t *tally) {
 		c.Float(&t.value)
 		c.Int(&t.count)
@@ -166,7 +160,4 @@ func (d *Distribution) Code(c *record.Coder) {
 	})
 	c.Require(len(d.tallies) <= MaxDistinct)
 	d.others.code(c)
-	if c.Reading() && c.Err() == nil {
-		d.index()
-	}
 }

@@ -53,10 +53,28 @@ func (m *Moments) AddAll(values []float64) {
 // summarize fails if a value is not finite, or so large that a power is not.
 func summarize(values []float64) (Moments, bool) {
 	first := values[0]
-	lo, hi := first, first
-	var sum, s1, s2, s3, s4 float64
+	p := powers{origin: first, min: first, max: first}
+	p.add(values[p.addWide(values):])
+	mean := p.s1 / float64(len(values))
+	return Moments{
+		Count: int64(len(values)), First: first, Last: values[len(values)-1], Min: p.min, Max: p.max, Sum: p.sum,
+		offset: mean,
+		m2:     p.s2 - mean*p.s1,
+		m3:     p.s3 - mean*(3*p.s2-2*mean*p.s1),
+		m4:     p.s4 - mean*(4*p.s3-mean*(6*p.s2-3*mean*p.s1)),
+	}, Finite(p.s4)
+}
+
+// powers holds the sums of the powers of some values' distances from origin.
+type powers struct {
+	origin, min, max, sum, s1, s2, s3, s4 float64
+}
+
+// add is the portable twin of addWide.
+func (p *powers) add(values []float64) {
+	origin, lo, hi, sum, s1, s2, s3, s4 := p.origin, p.min, p.max, p.sum, p.s1, p.s2, p.s3, p.s4
 	for _, v := range values {
-		d := v - first
+		d := v - origin
 		dd := d * d
 		sum += v
 		s1 += d
@@ -70,14 +88,7 @@ func summarize(values []float64) (Moments, bool) {
 			hi = v
 		}
 	}
-	mean := s1 / float64(len(values))
-	return Moments{
-		Count: int64(len(values)), First: first, Last: values[len(values)-1], Min: lo, Max: hi, Sum: sum,
-		offset: mean,
-		m2:     s2 - mean*s1,
-		m3:     s3 - mean*(3*s2-2*mean*s1),
-		m4:     s4 - mean*(4*s3-mean*(6*s2-3*mean*s1)),
-	}, Finite(s4)
+	*p = powers{origin, lo, hi, sum, s1, s2, s3, s4}
 }
 
 // Merge takes the samples of later, by Pébay's pairwise formulas.
