@@ -3,15 +3,26 @@ package reader
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"swarf/cmd/internal/config"
 	"swarf/ingest/mtconnect"
+)
+
+// A document costs much the same however little it holds. A process with many
+// sources therefore asks for fewer, unless a source sets its own interval.
+const (
+	manySources     = 100
+	intervalForMany = 250 * time.Millisecond
 )
 
 func newAgent(s config.Source, options Options) (Reader, error) {
 	trust, err := s.TLS.Load()
 	if err != nil {
 		return Reader{}, err
+	}
+	if s.Interval == 0 && len(options.Config.Sources) > manySources {
+		s.Interval = intervalForMany
 	}
 	source, err := mtconnect.New(mtconnect.Config{
 		URL: s.MTConnect, Username: s.Username, Password: s.Password, TLS: trust,
