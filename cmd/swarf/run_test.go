@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -152,4 +154,20 @@ func TestASecondProcessIsRefused(t *testing.T) {
 		}
 		holds(t, second.Stderr(), want)
 	}
+}
+
+// The folder was left by a swarf that had read the loads 10 and 20 and a
+// program while Kafka was away. Never write it again: add one for each new format.
+func TestAStateFolderOfVersion1Opens(t *testing.T) {
+	p, m := newPlant(t), newMachine(t, agent.Config{})
+	if err := os.CopyFS(filepath.Join(p.dir, "state"), os.DirFS("testdata/state-v1")); err != nil {
+		t.Fatal(err)
+	}
+	m.add(3, "load", "60")
+	m.add(3600, "load", "0")
+	m.add(3601, "load", "0")
+	p.run(t, p.configure(t, "sources: [{name: cell, mtconnect: %q}]\nwindows: [{items: load, every: 1h, statistics: median}]", m.url))
+	p.await(t, "windows", ",1h,")
+	p.await(t, "events", "lid.nc")
+	equal(t, columns(t, p.tail(t, "windows", "--items", "load", "--format", "jsonl"), "count", "sum", "median"), "3 90 20")
 }
