@@ -50,6 +50,7 @@ type device struct {
 	waiting      []step // kept from the windows; they own their values
 
 	movedAt int64 // our clock when the device's last moved
+	keptAt  int64 // and when the last waiting step came
 	skew    int64
 	dirty   bool
 }

@@ -234,3 +234,14 @@ func TestTheLastObservationBeforeAGapCounts(t *testing.T) {
 	r.finish()
 	r.expect(t, "load", "10s 0..10 by time n=1", "10s 120..130 by end_of_input n=1 partial")
 }
+
+func TestAJumpThatNothingRefutesClosesItsOwnWindows(t *testing.T) {
+	r := newRig(every(time.Hour, "load", "other"))
+	r.link = ingest.CaughtUp
+	r.see("other", 0, 1)
+	r.see("load", 0, 1)
+	r.see("load", 3600, 1)
+	r.idle(4)
+	r.expect(t, "load", "1h0m0s 0..3600 by time n=1")
+	r.expect(t, "other")
+}

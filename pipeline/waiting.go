@@ -8,6 +8,7 @@ func (p *Pipeline) keep(s *step) {
 	if len(d.waiting) > 2*len(d.tracks) {
 		p.settleAlone(d)
 	}
+	d.keptAt = p.batch.Now
 	kept := *s
 	kept.block.Values = slices.Clone(s.block.Values)
 	d.waiting = append(d.waiting, kept)
@@ -44,6 +45,20 @@ func (p *Pipeline) settleAlone(d *device) {
 		p.settle(d, first.block.Last)
 	} else {
 		p.settle(d, unknown)
+	}
+}
+
+// settleInSilence deals with the waiting steps of a device that is caught up
+// and says no more.
+func (p *Pipeline) settleInSilence(d *device) {
+	first, ours := &d.waiting[0], p.batch.Now+d.skew
+	switch t := first.block.Last; {
+	case d.now() < t && t <= ours+p.leeway() && !d.guessed: // the last of a backlog, which our own clock confirms
+		p.settle(d, ours)
+	case first.unavailable || t <= d.now():
+		p.settle(d, p.clockNow(d))
+	case t <= d.now()+leap && p.wall.counted-d.keptAt >= p.leeway():
+		p.settleLast(d)
 	}
 }
 

@@ -49,16 +49,8 @@ func (p *Pipeline) passIdle(d *device, silent int64) {
 	} else {
 		d.idle += silent
 	}
-	// After a backlog, no next observation may come to confirm the last. Our
-	// own clock can, if the device's was near it.
-	ours := p.batch.Now + d.skew
 	if len(d.waiting) > 0 {
-		first := &d.waiting[0]
-		if t := first.block.Last; t <= ours+p.leeway() && t > d.now() && !d.guessed {
-			p.settle(d, ours)
-		} else if first.unavailable || t <= d.now() {
-			p.settle(d, p.clockNow(d))
-		}
+		p.settleInSilence(d)
 	}
 	if !d.begun() {
 		p.beginAt(d, d.now())
