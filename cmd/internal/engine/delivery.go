@@ -2,12 +2,9 @@ package engine
 
 import (
 	"context"
-	"fmt"
-	"io"
 	"log/slog"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/VictoriaMetrics/metrics"
@@ -99,10 +96,9 @@ func openDeliveryTo(cluster kafka.Config, c *config.Config, log *slog.Logger, fa
 	if err != nil {
 		return nil, err
 	}
-	latency := d.metrics.NewPrometheusHistogramExt("swarf_kafka_latency_seconds",
+	latency := d.metrics.NewPrometheusHistogramExt(latencyMetric,
 		[]float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60})
 	d.producer.OnAcknowledge = func(took time.Duration) { latency.Update(took.Seconds()) }
-	d.metrics.RegisterMetricsWriter(d.writeLeftOut)
 
 	var ctx context.Context
 	ctx, d.stop = context.WithCancel(context.Background())
@@ -113,22 +109,6 @@ func openDeliveryTo(cluster kafka.Config, c *config.Config, log *slog.Logger, fa
 		}
 	}()
 	return d, nil
-}
-
-func (d *delivery) writeLeftOut(w io.Writer) {
-	for _, table := range d.producer.LeftOut() {
-		unused := table.Cause == nil && table.Messages == 0 && slices.Contains(d.kafka.OnDemand, table.Table)
-		if unused && strings.HasPrefix(table.Table, rowpack.TablePrefix) {
-			continue
-		}
-		var refused uint64
-		if table.Cause != nil {
-			refused = 1
-		}
-		label := fmt.Sprintf("{table=%q}", table.Table)
-		metrics.WriteGaugeUint64(w, "swarf_kafka_table_left_out"+label, refused)
-		metrics.WriteCounterUint64(w, "swarf_kafka_left_out_messages_total"+label, table.Messages)
-	}
 }
 
 // droppedCatalogs returns how many messages were left out of json.items, or 0 while Kafka refuses it.

@@ -90,17 +90,3 @@ func (e *Engine) Sessions() []server.SessionInfo {
 	}
 	return e.opcua.server.Sessions()
 }
-
-func (e *Engine) measureOPCUA(m scrape) {
-	stats := e.opcua.server.Stats()
-	m.gauge("opcua_connections", float64(stats.Connections))
-	m.gauge("opcua_sessions", float64(stats.Sessions))
-	m.gauge("opcua_subscriptions", float64(stats.Subscriptions))
-	m.gauge("opcua_monitored_items", float64(stats.MonitoredItems))
-	m.gauge("opcua_queue_bytes", float64(stats.QueueBytes))
-	m.gauge("opcua_connection_bytes", float64(stats.ConnectionBytes))
-	m.counter("opcua_evictions_total", stats.Evictions)
-	m.counter("opcua_notifications_total", stats.Notifications)
-	m.counter("opcua_overflows_total", stats.Overflows)
-	m.counter("opcua_refusals_total", stats.Refusals)
-}

@@ -31,7 +31,8 @@ type Status struct {
 	Panics, ViewSkips                      uint64
 	Bytes                                  uint64 // of the messages committed
 	Gaps                                   map[ingest.Cause]uint64
-	Notes                                  map[string]uint64 // by kind
+	LastGaps                               map[ingest.Cause]time.Time // when the latest of Gaps was counted
+	Notes                                  map[string]uint64          // by kind
 }
 
 type link struct {
@@ -54,9 +55,10 @@ type meters struct {
 
 	lateBefore uint64 // counted by pipelines before the present one
 
-	mu    sync.Mutex // guards the two below, which ordinary data never touches
-	gaps  map[ingest.Cause]uint64
-	notes map[string]uint64
+	mu       sync.Mutex // guards those below, which ordinary data never touches
+	gaps     map[ingest.Cause]uint64
+	lastGaps map[ingest.Cause]time.Time
+	notes    map[string]uint64
 }
 
 // setLink keeps the last problem of a link that stays down without naming one.
@@ -77,7 +79,7 @@ func (m *meters) frame(f *ingest.Frame, p *pipeline.Pipeline) {
 	m.late.Store(m.lateBefore + uint64(p.Late()))
 	m.skew.Store(int64(p.Skew()))
 	for _, note := range f.Notes {
-		count(&m.mu, &m.notes, note.Kind, note.Count)
+		m.countNote(note.Kind, note.Count)
 	}
 }
 
@@ -121,8 +123,19 @@ func (m *meters) batch(b *pipeline.Batch) {
 	m.invalid.Add(uint64(invalid))
 	m.windows.Add(uint64(len(b.Windows) + len(b.Retired)))
 	for _, gap := range b.Gaps {
-		count(&m.mu, &m.gaps, gap.Cause, 1)
+		m.countGap(gap.Cause)
 	}
+}
+
+func (m *meters) countGap(cause ingest.Cause) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.gaps == nil {
+		m.gaps = map[ingest.Cause]uint64{}
+		m.lastGaps = map[ingest.Cause]time.Time{}
+	}
+	m.gaps[cause]++
+	m.lastGaps[cause] = time.Now()
 }
 
 func (m *meters) gapCount(cause ingest.Cause) uint64 {
@@ -131,13 +144,13 @@ func (m *meters) gapCount(cause ingest.Cause) uint64 {
 	return m.gaps[cause]
 }
 
-func count[K comparable](mu *sync.Mutex, counts *map[K]uint64, key K, n int) {
-	mu.Lock()
-	defer mu.Unlock()
-	if *counts == nil {
-		*counts = map[K]uint64{}
+func (m *meters) countNote(kind string, n int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.notes == nil {
+		m.notes = map[string]uint64{}
 	}
-	(*counts)[key] += uint64(n)
+	m.notes[kind] += uint64(n)
 }
 
 // Status returns the stream's present figures. Any goroutine may call it.
@@ -168,6 +181,7 @@ func (s *Stream) Status() Status {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	status.Gaps = maps.Clone(m.gaps)
+	status.LastGaps = maps.Clone(m.lastGaps)
 	status.Notes = maps.Clone(m.notes)
 	return status
 }

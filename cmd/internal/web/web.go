@@ -13,6 +13,9 @@ import (
 	"net/http/pprof"
 	"time"
 
+	"github.com/klauspost/compress/gzhttp"
+	"github.com/klauspost/compress/gzip"
+
 	"swarf/cmd/internal/config"
 	"swarf/cmd/internal/engine"
 )
@@ -54,6 +57,8 @@ func (s *Server) Close() {
 
 func (s *Server) routes() http.Handler {
 	files, _ := fs.Sub(page, "page") // the folder is embedded above
+	// A plant's metrics are megabytes of one pattern. A few sources' are not worth a compressor's memory.
+	compress, _ := gzhttp.NewWrapper(gzhttp.MinSize(64<<10), gzhttp.CompressionLevel(gzip.BestSpeed)) // the options are valid
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", http.FileServerFS(files))
 	mux.Handle("GET /page/", http.FileServerFS(page))
@@ -61,7 +66,7 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc("GET /page/shop", s.local(s.shop))
 	mux.HandleFunc("GET /page/items", s.local(s.items))
 	mux.HandleFunc("GET /page/plot", s.local(s.plot))
-	mux.HandleFunc("GET /metrics", s.metrics)
+	mux.Handle("GET /metrics", compress(http.HandlerFunc(s.metrics)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.ready)
 	mux.HandleFunc("POST /reset", s.guarded(s.reset))
