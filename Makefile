@@ -49,7 +49,7 @@ api: .tools/apidiff-$(APIDIFF)
 api-renew: api
 	python3 .ci/api.py renew .tools/apidiff-$(APIDIFF)
 
-interop: .tools/venv/installed .tools/node/installed .tools/kafka/installed .tools/prometheus $(MILO_JARS)
+interop: .tools/venv/installed .tools/node/installed .tools/kafka/installed .tools/prometheus .tools/promtool $(MILO_JARS)
 	go test -tags interop -count 1 -p 1 -timeout 20m ./bench/interop/...
 
 dist:
@@ -78,11 +78,11 @@ clean:
 	touch $@
 
 # Takes the one on the PATH, or else unpacks Debian's, whose package would start a service.
-.tools/prometheus:
+.tools/prometheus .tools/promtool:
 	mkdir -p .tools
-	if command -v prometheus; then ln -sf "$$(command -v prometheus)" $@; else \
+	if command -v $(@F); then ln -sf "$$(command -v $(@F))" $@; else \
 		cd .tools && apt-get download -qq prometheus && \
-		dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x --touch --strip-components 3 ./usr/bin/prometheus && rm prometheus_*.deb; \
+		dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x --touch --strip-components 3 ./usr/bin/$(@F) && rm prometheus_*.deb; \
 	fi
 
 # Fills the target's folder with the jars that a pom names.

@@ -59,7 +59,7 @@ func testHealthDashboard(t *testing.T, p *plant) {
 	names := strings.NewReplacer(well, "well", ailing, "ailing")
 
 	d := readDashboard(t, "grafana-health.json")
-	macros := strings.NewReplacer("$__rate_interval", "3s", "$__range", "10m")
+	macros := strings.NewReplacer("$__rate_interval", "3s", "$__range_s", "600", "$__range", "10m")
 	await := func(what, expr string, want bounds) {
 		var got map[string]float64
 		defer func() {
@@ -115,7 +115,8 @@ func loggedAddr(t *testing.T, p *fixture.Process, key string) string {
 
 // startPrometheus returns a function that gives a query's numbers by their labels.
 func startPrometheus(t *testing.T, targets ...string) func(expr string, names *strings.Replacer) map[string]float64 {
-	config := recipe(t, "prometheus.yml", "127.0.0.1:8740", strings.Join(targets, `", "`), "15s", "1s")
+	rules := tempFile(t, "alerts.yml", recipe(t, "alerts.yml", "interval: 15s", "interval: 1s", "for: 1m", "for: 1s"))
+	config := recipe(t, "prometheus.yml", "127.0.0.1:8740", strings.Join(targets, `", "`), "15s", "1s", "- alerts.yml", "- "+rules)
 	prometheus := fixture.Start(t, exec.Command(fixture.Path(t, ".tools/prometheus"), "--web.listen-address", "127.0.0.1:0",
 		"--config.file", tempFile(t, "prometheus.yml", config), "--storage.tsdb.path", t.TempDir()))
 	prometheus.Await(t, "Server is ready")
