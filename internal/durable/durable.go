@@ -58,7 +58,7 @@ func WriteFile(path string, content []byte) error {
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(draft, path); err != nil {
+	if err := Rename(draft, path); err != nil {
 		return err
 	}
 	return SyncDir(filepath.Dir(path))

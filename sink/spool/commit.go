@@ -210,7 +210,14 @@ func (s *Spool) roll() error {
 			return err
 		}
 	}
+	replacesLast := s.file != nil && s.lastBase() == s.end // which damage has left empty
+	if replacesLast {
+		s.closeSegment() // Windows replaces no open file
+	}
 	size, plainSize, err := s.createSegment(s.end)
+	if replacesLast {
+		err = errors.Join(err, s.openSegment(s.end))
+	}
 	if err != nil {
 		return err
 	}

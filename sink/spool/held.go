@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"swarf/internal/durable"
 )
@@ -195,11 +194,9 @@ func (r *Reader) readHeld(from, end int64) (entries []Entry, next int64, err err
 	if err == nil {
 		entries, err = parseHeld(content, file.base)
 	}
-	for _, damage := range []error{errDamaged, errShort, fs.ErrNotExist, syscall.EIO} {
-		if errors.Is(err, damage) {
-			r.giveUpHeld(file.span, max(from, file.base), err)
-			return nil, file.end, nil
-		}
+	if errors.Is(err, errDamaged) || errors.Is(err, errShort) || errors.Is(err, fs.ErrNotExist) || isUnreadable(err) {
+		r.giveUpHeld(file.span, max(from, file.base), err)
+		return nil, file.end, nil
 	}
 	return slices.DeleteFunc(entries, func(e Entry) bool { return e.Commit < from }), file.end, err
 }
@@ -217,7 +214,7 @@ func (r *Reader) deleteHeld() error {
 	s := r.spool
 	for len(r.held) > 0 && r.held[0].end <= r.needed {
 		file := r.held[0]
-		if err := unlessMissing(os.Remove(heldPath(s.dir, file.span))); err != nil {
+		if err := unlessMissing(durable.Remove(heldPath(s.dir, file.span))); err != nil {
 			return err
 		}
 		r.held = r.held[1:]

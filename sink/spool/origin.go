@@ -66,7 +66,7 @@ func (s *Spool) beginOrigin(cur *cursor) error {
 	s.origins = []origin{{ID: cur.ID}}
 	if cur.Generation == 0 {
 		s.originSaved = true
-		return unlessMissing(os.Remove(filepath.Join(s.dir, originsName)))
+		return unlessMissing(durable.Remove(filepath.Join(s.dir, originsName)))
 	}
 	stored, err := readOrigins(s.dir)
 	switch {

@@ -7,6 +7,8 @@ import (
 	"os"
 	"slices"
 	"time"
+
+	"swarf/internal/durable"
 )
 
 // readSize is how much of the log one Read takes, and how much it expands. With
@@ -296,7 +298,7 @@ func (s *Spool) deleteBefore(offset int64) error {
 	for len(s.bases) > 1 && s.bases[1] <= offset && (len(s.bases) > 2 || s.rollAt > 0 || s.roll() == nil) {
 		path := segmentPath(s.dir, s.bases[0])
 		s.mu.Unlock()
-		err := os.Remove(path)
+		err := durable.Remove(path)
 		s.mu.Lock()
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err

@@ -11,7 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
+
+	"swarf/internal/durable"
 )
 
 const (
@@ -70,7 +71,7 @@ func (s *Spool) createSegment(base int64) (size, plainSize int64, err error) {
 	if err := errors.Join(out.Flush(), s.syncData(file), file.Close()); err != nil {
 		return 0, 0, err
 	}
-	return size, plainSize, os.Rename(draft, segmentPath(s.dir, base))
+	return size, plainSize, durable.Rename(draft, segmentPath(s.dir, base))
 }
 
 // diskFile writes to a file through the spool's writeAt.
@@ -101,7 +102,7 @@ func readSegment(dir string, base int64, b []byte, offset int64) error {
 		case errors.Is(err, io.EOF):
 			clear(b[n:])
 			return nil
-		case errors.Is(err, syscall.EIO):
+		case isUnreadable(err):
 			unreadable := min(len(b)-n, sector-int((at+int64(n))%sector))
 			clear(b[n : n+unreadable])
 			n += unreadable

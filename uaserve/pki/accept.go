@@ -5,9 +5,10 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
+
+	"swarf/internal/durable"
 )
 
 // Accept trusts a certificate, given as a file or as the start of the thumbprint
@@ -121,7 +122,7 @@ func completeScope(c *x509.Certificate, own []Entry, scope Scope) (Scope, error)
 func removeEntries(entries []Entry, goes func(Entry) bool) (err error) {
 	for _, e := range entries {
 		if goes(e) && e.isAlone() {
-			err = errors.Join(err, os.Remove(e.Path))
+			err = errors.Join(err, durable.Remove(e.Path))
 		}
 	}
 	return err

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/internal/durable"
 	"swarf/internal/ua/security"
 )
 
@@ -153,7 +154,7 @@ func (s *Store) check(presented []*x509.Certificate, role Scope, legacy bool) *r
 // Store of the folder has just given it the other. Where we may not write, it stays undecided.
 func (s *Store) decideRole(undecided *Entry, role Scope) *refusal {
 	decided := s.path(undecided.Certificate, Trusted, role)
-	if err := os.Rename(undecided.Path, decided); !errors.Is(err, os.ErrNotExist) {
+	if err := durable.Rename(undecided.Path, decided); !errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
 	if _, err := os.Stat(decided); err != nil {

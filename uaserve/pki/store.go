@@ -201,7 +201,7 @@ func (s *Store) create(hostnames []string) error {
 		return err
 	}
 	_ = os.Remove(s.folder(Own)) // only if it is there and empty
-	err = os.Rename(draft, s.folder(Own))
+	err = durable.Rename(draft, s.folder(Own))
 	if _, missing := os.Stat(s.CertificatePath()); missing == nil {
 		return errors.Join(durable.SyncDir(s.folder(Own)), durable.SyncDir(s.dir)) // ours, or that of a process that was quicker
 	}

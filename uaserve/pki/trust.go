@@ -12,6 +12,7 @@ import (
 
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/internal/durable"
 	"swarf/internal/ua/security"
 )
 
@@ -100,7 +101,7 @@ func writeCertificate(path string, der []byte) error {
 		return err
 	}
 	// An administrator who runs swarf trust as root must leave a file that the service can read.
-	return errors.Join(os.Chmod(draft, 0o644), os.Rename(draft, path))
+	return errors.Join(os.Chmod(draft, 0o644), durable.Rename(draft, path))
 }
 
 // fileRejected needs mu.
@@ -112,7 +113,7 @@ func (s *Store) fileRejected(c *x509.Certificate, role Scope) error {
 	files := s.scan(Rejected)
 	slices.SortFunc(files, func(a, b *file) int { return a.modified.Compare(b.modified) })
 	for _, f := range files[:max(0, len(files)-maxRejected+1)] {
-		if err := os.Remove(f.path); err != nil {
+		if err := durable.Remove(f.path); err != nil {
 			return err
 		}
 	}

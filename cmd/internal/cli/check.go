@@ -49,7 +49,7 @@ func (cmd *checkCmd) Run(e *env) error {
 		return err
 	}
 	if cmd.State == nil {
-		systemdService().useState(cmd.Config, c)
+		installedService().useState(cmd.Config, c)
 	}
 	probes := make([]probe, len(c.Sources))
 	for i, s := range c.Sources {

@@ -1,6 +1,6 @@
-//go:build !linux
+//go:build !linux && !windows
 
 package cli
 
-// checkWritable passes every folder: only on Linux does swarf ask for its rights.
+// checkWritable passes every folder: only on Linux and Windows does swarf ask for its rights.
 func checkWritable(string) error { return nil }

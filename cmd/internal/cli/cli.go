@@ -18,20 +18,22 @@ import (
 
 // commands is the command line.
 type commands struct {
-	Demo    demoCmd    `cmd:"" help:"Run simulated machines, a broker and all of swarf in one process."`
-	Run     runCmd     `cmd:"" help:"Read machines, stream to Kafka and serve OPC UA."`
-	Replay  replayCmd  `cmd:"" help:"Send recorded documents or SHDR logs through the pipeline."`
-	Tail    tailCmd    `cmd:"" help:"Print a table from Kafka."`
-	Check   checkCmd   `cmd:"" help:"Check the configuration, the sources and Kafka, and change nothing."`
-	Init    initCmd    `cmd:"" help:"Print a commented configuration to start from."`
-	Reset   resetCmd   `cmd:"" help:"Fire a reset trigger on a running swarf."`
-	Trust   trustCmd   `cmd:"" help:"List, accept and reject OPC UA certificates."`
+	Demo   demoCmd   `cmd:"" help:"Run simulated machines, a broker and all of swarf in one process."`
+	Run    runCmd    `cmd:"" help:"Read machines, stream to Kafka and serve OPC UA."`
+	Replay replayCmd `cmd:"" help:"Send recorded documents or SHDR logs through the pipeline."`
+	Tail   tailCmd   `cmd:"" help:"Print a table from Kafka."`
+	Check  checkCmd  `cmd:"" help:"Check the configuration, the sources and Kafka, and change nothing."`
+	Init   initCmd   `cmd:"" help:"Print a commented configuration to start from."`
+	Reset  resetCmd  `cmd:"" help:"Fire a reset trigger on a running swarf."`
+	Trust  trustCmd  `cmd:"" help:"List, accept and reject OPC UA certificates."`
+	platformCommands
 	Sim     simCmd     `cmd:"" help:"Run one simulator."`
 	Bench   benchCmd   `cmd:"" help:"Measure swarf on this machine."`
 	Version versionCmd `cmd:"" help:"Print the version."`
 
 	LogFormat string `enum:"text,json" default:"text" env:"SWARF_LOG_FORMAT" help:"Write logs as text or json."`
 	LogLevel  string `enum:"debug,info,warn,error" default:"info" env:"SWARF_LOG_LEVEL" help:"Log from debug, info, warn or error up."`
+	LogFile   string `placeholder:"FILE" env:"SWARF_LOG_FILE" help:"Write logs to this file. At 16 MiB they move to FILE.1, and older ones go."`
 }
 
 // Streams are a process's standard streams.
@@ -46,6 +48,8 @@ type env struct {
 	Streams
 	ctx context.Context // ends on SIGINT or SIGTERM
 	log *slog.Logger
+
+	manager serviceManager
 }
 
 // usageError is a wrong call or configuration, as opposed to a failed job.
@@ -57,7 +61,11 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 type exit int
 
 // Main runs a command line and returns the exit status.
-func Main(ctx context.Context, args []string, streams Streams) (status int) {
+func Main(ctx context.Context, args []string, streams Streams) int {
+	return execute(ctx, args, streams, serviceManager{})
+}
+
+func execute(ctx context.Context, args []string, streams Streams, manager serviceManager) (status int) {
 	defer func() {
 		switch p := recover().(type) {
 		case nil:
@@ -81,8 +89,8 @@ func Main(ctx context.Context, args []string, streams Streams) (status int) {
 		fmt.Fprintf(streams.Err, "swarf: %v\nRun %q for the flags and an example.\n", err, helpFor(err))
 		return 2
 	}
-	e := &env{Streams: streams, ctx: ctx, log: c.logger(streams.Err)}
-	err = call.Run(e)
+	e := &env{Streams: streams, ctx: ctx, log: c.logger(streams.Err), manager: manager}
+	err = c.withLogFile(e, func() error { return call.Run(e) })
 	if err == nil {
 		return 0
 	}

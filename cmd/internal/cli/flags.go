@@ -17,7 +17,7 @@ func (f *fileFlag) read() (*config.Config, error) {
 	if f.Config == "" {
 		return config.Default(), nil
 	}
-	c, err := config.Load(f.Config)
+	c, err := installedService().load(f.Config)
 	if err != nil {
 		return nil, usageError{err}
 	}
@@ -100,6 +100,9 @@ func (f *runFlags) load() (*config.Config, error) {
 	override(c, "opcua.listen", "--opcua", &c.OPCUA.Listen, f.OPCUA)
 	override(c, "http.listen", "--http", &c.HTTP.Listen, f.HTTP)
 	override(c, "http.pprof", "--pprof", &c.HTTP.Pprof, f.Pprof)
+	if err := installedService().becomeUser(c); err != nil {
+		return nil, err
+	}
 	if err := c.CheckRun(); err != nil {
 		return nil, usageError{err}
 	}

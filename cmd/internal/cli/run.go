@@ -56,11 +56,14 @@ func (cmd *runCmd) Run(e *env) error {
 	}
 	e.log.Info("swarf is running", "version", version(), "sources", len(c.Sources),
 		"kafka", p.Kafka().Brokers, "opcua", p.OPCUA(), "http", p.url)
+	e.manager.announceReady()
 	for {
 		select {
 		case <-p.Done():
 			return p.wait()
 		case <-hangups:
+			cmd.reload(e, p.Engine)
+		case <-e.manager.reloads:
 			cmd.reload(e, p.Engine)
 		}
 	}
@@ -84,7 +87,7 @@ func (cmd *runCmd) reload(e *env, running *engine.Engine) {
 	case err == nil:
 		e.log.Info("reloaded the configuration", "sources", len(c.Sources))
 	case running.Config() == c:
-		e.log.Error("reloaded the configuration only in part; send SIGHUP again once this is mended", "error", err)
+		e.log.Error("reloaded the configuration only in part; reload again once this is mended", "error", err)
 	default:
 		e.log.Error("the configuration was not reloaded, and the running one stays", "error", err)
 	}

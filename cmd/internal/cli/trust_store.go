@@ -14,30 +14,9 @@ import (
 type storeFlags struct {
 	fileFlag
 	State *config.Path `placeholder:"DIR" help:"The state folder of the swarf in question (default swarf-state)."`
+
+	opened *config.Config // whose store is open
 }
-
-// service is where an installed service keeps its files.
-type service struct{ unit, config, state string }
-
-// systemdService is that of swarf.service. Its state folder is a flag in the unit, so the configuration does not tell it.
-func systemdService() service {
-	return service{unit: "/etc/systemd/system/swarf.service", config: "/etc/swarf/swarf.yaml", state: "/var/lib/swarf"}
-}
-
-func (s service) isInstalled() bool { return exists(s.unit) || exists(s.state) }
-
-func (s service) reads(file string) bool { return s.isInstalled() && sameFile(file, s.config) }
-
-// useState gives the service's own configuration the service's state folder, once that
-// exists, unless the file names another that is in use.
-func (s service) useState(file string, c *config.Config) {
-	if s.reads(file) && exists(s.state) && (!c.NamesState() || !hasRun(c)) {
-		c.State = config.Path(s.state)
-	}
-}
-
-// hasRun reports whether swarf has run with the configuration's state folder.
-func hasRun(c *config.Config) bool { return exists(filepath.Join(string(c.State), "spool")) }
 
 // open makes a missing store only if asked, as the folder may just be the wrong one.
 func (f *storeFlags) open(e *env, create bool) (*pki.Store, *config.Config, error) {
@@ -47,7 +26,7 @@ func (f *storeFlags) open(e *env, create bool) (*pki.Store, *config.Config, erro
 	}
 	override(c, "state", "--state", &c.State, f.State)
 	if f.State == nil {
-		if err := f.findState(c, systemdService()); err != nil {
+		if err := f.findState(c, installedService()); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -57,17 +36,26 @@ func (f *storeFlags) open(e *env, create bool) (*pki.Store, *config.Config, erro
 		}
 		e.log.Warn("making a new certificate store; if swarf has one elsewhere, name it with --state or -c", "folder", c.PKI())
 	}
+	f.opened = c
 	store, err := c.OpenPKI()
 	return store, c, err
+}
+
+// AfterRun is kong's hook. It leaves nothing in the store that the service could not use.
+func (f *storeFlags) AfterRun() error {
+	if f.opened == nil {
+		return nil
+	}
+	return handBack(f.opened)
 }
 
 // findState decides which state folder is meant without --state, and refuses to guess.
 func (f *storeFlags) findState(c *config.Config, s service) error {
 	switch {
 	case sameFile(string(c.State), s.state):
-	case s.reads(f.Config) && c.NamesState() && hasRun(c):
+	case s.setsState(f.Config, c) && c.NamesState() && hasRun(c):
 		return usagef("%s names the state folder %s, and swarf.service names %s; choose with --state", f.Config, c.State, s.state)
-	case s.reads(f.Config):
+	case s.setsState(f.Config, c):
 		c.State = config.Path(s.state)
 	case hasRun(c) || c.NamesState():
 		return nil

@@ -144,7 +144,7 @@ func TestTrustNeverMakesAStoreBesideTheServices(t *testing.T) {
 }
 
 func TestTrustKnowsTheUnitsPaths(t *testing.T) {
-	unit := orFatal[[]byte](t)(os.ReadFile(fixture.Path(t, "cmd/swarf/swarf.service")))
+	unit := orFatal[[]byte](t)(os.ReadFile(fixture.Path(t, "docs/install/swarf.service")))
 	s := systemdService()
-	expectText(t, string(unit), "run -c "+s.config+" --state "+s.state+"\n")
+	expectText(t, string(unit), "run -c "+s.config+" --state "+s.state+"\n", "EnvironmentFile=-"+s.secrets+"\n")
 }

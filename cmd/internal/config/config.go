@@ -175,7 +175,8 @@ func IsLoopback(address string) bool {
 
 // resolve makes a file name from a configuration file relative to that file.
 func resolve(file, name string) string {
-	if name == "" || filepath.IsAbs(name) {
+	// On Windows, \data and D:data are not absolute, and do not lie below the file either.
+	if name == "" || os.IsPathSeparator(name[0]) || filepath.VolumeName(name) != "" {
 		return name
 	}
 	return filepath.Join(filepath.Dir(file), name)
