@@ -1,5 +1,3 @@
-// Package encode defines swarf's tables, turns rows into Arrow messages, and
-// prints such messages as text. docs/tables.md describes the columns.
 package encode
 
 import (

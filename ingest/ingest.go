@@ -1,8 +1,3 @@
-// Package ingest defines what a source yields: a catalog of items, frames of
-// observations, and the position from which reading can resume. Each protocol
-// has a subpackage.
-//
-// Every time in this package is nanoseconds since the Unix epoch.
 package ingest
 
 import (

@@ -1,9 +1,3 @@
-// Package isel reads an isel CNC through its OPC UA server. It adds to the reader
-// of all OPC UA servers where isel has its objects, which conditions and triggers
-// follow from them, and the commands.
-//
-// Reading sends no Write and no Call. Those go through a Control, which only
-// the guarded commands of swarf's own server use.
 package isel
 
 import (

@@ -1,6 +1,3 @@
-// Package recording replays saved MTConnect data: documents in XML or JSON,
-// saved HTTP responses and streams, and SHDR logs. It tells each by its content
-// and reads it as a stream, so memory follows the largest document, not the file.
 package recording
 
 import (

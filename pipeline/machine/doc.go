@@ -13,4 +13,8 @@
 //
 // The package does no I/O and reads no clock. Times are nanoseconds since the
 // Unix epoch.
+//
+// To add a fact, name it in fact.go, and give it a rule in mtconnect.go, machinetool.go or
+// isel.go, or derive it in derive.go. Give it a node in uaserve/machinetool/layout.go, and
+// list it in binding.go if users may bind it.
 package machine

@@ -1,6 +1,3 @@
-// Package kafka sends a spool's messages to Kafka exactly once, reads them
-// back, and checks that a cluster will take them. docs/delivery.md states the
-// guarantee and its limits.
 package kafka
 
 import (

@@ -8,7 +8,7 @@ import (
 	"swarf/sink/internal/crc"
 )
 
-// Every file of the spool is a series of frames. docs/spool.md has the layout.
+// Every file of the spool is a series of frames. doc.go has the layout.
 const (
 	magic      = "sw"
 	version    = 2 // of a compressed frame; the others have 1

@@ -1,19 +1,3 @@
-// Package spool is the log on disk between the sources and Kafka. A commit
-// holds one source's messages with the position and state that they bring it
-// to, so that after a crash all of them are there or none.
-//
-// Any number of sources commit, each from one goroutine at a time, and one
-// Reader takes the messages out. docs/spool.md describes the files.
-//
-// The log is a series of segment files, and four offsets follow each other
-// through it. Commit moves end. The sync loop moves synced up to that, and the
-// Reader's next stays behind synced, so nothing leaves that a power cut could
-// take back. Release moves released up to next, and Save stores it in the cursor
-// and deletes the segments before it.
-//
-// Each segment begins with a snapshot of every source, so a start replays only
-// the last. Each source numbers its commits, so a hole in the numbers shows
-// which commits damage has cost.
 package spool
 
 import (

@@ -1,5 +1,3 @@
-// Package isel serves a copy of an isel machine's tree with live values, and
-// forwards the commands that the configuration allows.
 package isel
 
 import (

@@ -1,9 +1,3 @@
-// Package machinetool serves each machine as a MachineToolType of OPC 40501-1,
-// under Objects/Machines.
-//
-// Package pipeline/machine says what a machine is and does, whatever its protocol.
-// A [Display] turns that into nodes and events, and passes job commands on. A [View]
-// is a display that runs such a model itself.
 package machinetool
 
 import (

@@ -1,7 +1,3 @@
-// Package mtconnect serves MTConnect devices by the companion specification
-// OPC UA for MTConnect. docs/opcua-mtconnect.md has the mapping.
-//
-// A server has one [Model], and each source a [View] that follows its pipeline.
 package mtconnect
 
 import (

@@ -48,7 +48,7 @@ type Limits struct {
 	ConnectionMemory int
 }
 
-// The limits that are fixed. docs/opcua.md lists them all.
+// The limits that are fixed.
 const (
 	maxOperations = 10_000 // in one request, but for these:
 	maxBrowses    = 1_000

@@ -14,6 +14,28 @@
 // *ua.Variant, *ua.NodeID, *ua.ExpandedNodeID, *ua.QualifiedName,
 // *ua.LocalizedText, *ua.ExtensionObject and standard structures such as
 // *ua.Range. It encodes a value at once and keeps no reference to it.
+//
+// # Limits
+//
+// config.go has the fixed limits. Clients together make the server hold at most QueueMemory
+// plus ConnectionMemory (reclaim.go, transit.go), besides about 0.5 MiB of buffers for each
+// connection and the latest value of each item. The work budget (budget.go) bounds what one
+// client can multiply, but not many sessions that each read every sample once.
+//
+// # Profiles
+//
+// profiles.go lists those of OPC 10000-7 (1.04) that the limits and endpoints allow. Core
+// 2017 and the Embedded DataChange, Standard DataChange and Standard Event facets were held
+// against their tables of conformance units. The others are judged by the services and
+// types that they are about.
+//
+// Beside the services that docs/opcua.md names as missing, there is no Query, node
+// management, view, change of a session's user, issued token, or XML or JSON encoding. A
+// condition cannot be enabled, disabled or confirmed. Filters lack InView and RelatedTo,
+// Like needs a literal pattern, and Cast converts only among Booleans, numbers and text.
+//
+// asyncua cannot decode SessionSecurityDiagnosticsDataType, as it takes the field Encoding
+// for a byte. Its users must read the variables below that structure.
 package server
 
 import "swarf/internal/ua/wire"

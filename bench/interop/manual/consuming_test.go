@@ -1,6 +1,7 @@
 //go:build interop
 
-// Package manual runs the snippets of docs/consuming.md and docs/vibration.md.
+// Package manual checks the manual's links and length, and runs the snippets of its
+// tutorial and of its pages on consuming and vibration.
 package manual
 
 import (

@@ -1,6 +1,3 @@
-// Package document reads MTConnect's documents, in XML and in JSON versions 1
-// and 2: device models, observations, assets and errors. It does no I/O, and
-// takes any encoding that package charset does.
 package document
 
 import (

@@ -1,6 +1,3 @@
-// Package reading holds the rules by which any reader turns text into an
-// observation, so that the same value gives the same rows over XML, JSON and
-// SHDR. What it stores lives in the frame; the caller keeps its own text.
 package reading
 
 import (

@@ -1,7 +1,3 @@
-// Package shdrtext reads the text of SHDR, the line protocol of MTConnect
-// adapters, into frames. It does an agent's work on the way: it finds each
-// key's item, converts units and applies filters. It serves both a live
-// connection and a log, and keeps no clock: the time is the frame's Arrival.
 package shdrtext
 
 import (
