@@ -7,7 +7,7 @@ MILO := bench/interop/internal/milo
 MILO_JARS := .tools/milo-v1/installed .tools/milo-v06/installed
 PYTHON_SOURCES = $(shell git ls-files '*.py')
 
-.PHONY: build demo test lint lint-java api api-renew interop dist clean
+.PHONY: build demo test race lint lint-java api api-renew interop dist clean
 
 build:
 	CGO_ENABLED=0 go build -o swarf ./cmd/swarf
@@ -16,11 +16,15 @@ build:
 demo: build
 	./swarf demo $$([ -t 1 ] || echo --for 10s)
 
-# The race detector needs a C compiler, so the tests run without it where there is none.
 # The binary that tests start is built first, or two packages would race to write it.
 test:
 	go tool -n swarf >/dev/null
-	go test $$([ "$$(go env CGO_ENABLED)" = 1 ] && echo -race) -timeout 20m ./...
+	go test -timeout 20m ./...
+
+# The same tests under the race detector, which needs a C compiler and thrice the time.
+race:
+	go tool -n swarf >/dev/null
+	go test -race -timeout 20m ./...
 
 lint: api lint-java .tools/golangci-lint-$(GOLANGCI) .tools/venv/installed .tools/node/installed
 	go vet -tags interop ./...
