@@ -232,21 +232,27 @@ func (d *Decoder) begin(name []byte, who *identity, attrs []markup.Attr) *ingest
 
 func (d *Decoder) add(it *ingest.Item, sequence, time []byte) *ingest.Observation {
 	f := d.frame
-	f.Observations = append(f.Observations, ingest.Observation{})
-	o := &f.Observations[len(f.Observations)-1]
-	o.Item = it
-	d.statedLen = nil
-	var ok bool
-	o.Sequence, ok = wholeNumber(sequence)
+	number, ok := wholeNumber(sequence)
 	if !ok {
 		f.Note(NoteNoSequence, it.ID)
 	}
-	var err error
-	o.Time, err = d.times.Parse(markup.Trim(time))
+	t, err := d.times.Parse(markup.Trim(time))
+	o := d.newObservation(it, number, t)
 	if err != nil {
 		o.Time = f.Arrival
 		reading.Invalid(f, o, reading.NoteInvalidTime, time)
 	}
+	return o
+}
+
+func (d *Decoder) newObservation(it *ingest.Item, sequence uint64, time int64) *ingest.Observation {
+	f := d.frame
+	f.Observations = append(f.Observations, ingest.Observation{})
+	o := &f.Observations[len(f.Observations)-1]
+	o.Item = it
+	o.Sequence = sequence
+	o.Time = time
+	d.statedLen = nil
 	return o
 }
 

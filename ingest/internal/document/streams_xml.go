@@ -76,43 +76,6 @@ func unlistedCategory(element []byte) ingest.Category {
 	return ingest.Event
 }
 
-// maxShapes covers the items that change often in one component.
-const maxShapes = 8
-
-// shape is how the plain observations of one item are written.
-type shape struct {
-	markup.Shape
-	item *ingest.Item
-}
-
-// xmlRepeats reads observations for as long as each is written like an earlier
-// one of its list, as nearly all are.
-func (d *Decoder) xmlRepeats() {
-	i := len(d.shapes) - 1
-	for misses := 0; misses < len(d.shapes); {
-		shape := &d.shapes[i]
-		if sequence, time, text, ok := d.xml.Match(&shape.Shape); ok {
-			d.setText(d.add(shape.item, sequence, time), shape.Name, markup.Trim(text))
-			misses = 0
-			continue
-		}
-		misses++
-		i++
-		if i == len(d.shapes) {
-			i = 0
-		}
-	}
-}
-
-func (d *Decoder) learnShape(who *identity, it *ingest.Item) {
-	if learnt, ok := d.xml.Shape(who.sequence, who.time); ok {
-		if len(d.shapes) == maxShapes {
-			d.shapes = d.shapes[:0]
-		}
-		d.shapes = append(d.shapes, shape{learnt, it})
-	}
-}
-
 func (d *Decoder) xmlObservation() {
 	s := &d.xml
 	name := s.Name

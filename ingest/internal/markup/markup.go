@@ -95,19 +95,22 @@ type Attr struct {
 
 // finder finds one byte that is rare in most documents, and searches each
 // stretch of a document only once.
-type finder struct{ next int }
+type finder struct{ next int } // the byte does not occur from the last start up to here
+
+// lookAhead is how far a finder searches beyond what it is asked. What has a Shape
+// is never asked for.
+const lookAhead = 512
 
 // in reports whether c occurs in doc[start:end]. start must never decrease.
 func (f *finder) in(doc []byte, c byte, start, end int) bool {
-	return f.next < end && f.search(doc, c, start) < end
+	return f.next < end && f.search(doc, c, start, end) < end
 }
 
-func (f *finder) search(doc []byte, c byte, start int) int {
-	if f.next <= start {
-		f.next = len(doc)
-		if i := bytes.IndexByte(doc[start:], c); i >= 0 {
-			f.next = start + i
-		}
+func (f *finder) search(doc []byte, c byte, start, end int) int {
+	start = max(start, f.next)
+	f.next = min(len(doc), end+lookAhead)
+	if i := bytes.IndexByte(doc[start:f.next], c); i >= 0 {
+		f.next = start + i
 	}
 	return f.next
 }

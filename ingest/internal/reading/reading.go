@@ -155,6 +155,11 @@ func Value(f *ingest.Frame, o *ingest.Observation, text []byte) {
 	}
 }
 
+// IsOneNumber reports whether Value gives an item a text that is a number as just that number.
+func IsOneNumber(it *ingest.Item) bool {
+	return it.IsSample() && it.Representation != ingest.TimeSeries && !it.ThreeSpace
+}
+
 // point reads a three-space sample, whose numbers are X, Y and Z in that order.
 // Haas controls send one number for each axis, and lathes often send two.
 func point(f *ingest.Frame, o *ingest.Observation, text []byte) {

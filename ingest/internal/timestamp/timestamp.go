@@ -6,6 +6,8 @@ import (
 	"errors"
 	"math"
 	"time"
+
+	"swarf/ingest/internal/number"
 )
 
 // The errors of Parse.
@@ -14,7 +16,13 @@ var (
 	ErrRange  = errors.New("outside the years 1678 to 2261, which nanoseconds can hold")
 )
 
-const secondLength = len("2006-01-02T15:04:05")
+const (
+	minuteLength = len("2006-01-02T15:04")
+	secondLength = len("2006-01-02T15:04:05")
+)
+
+// maxSeconds is the first time, before or after the epoch, that nanoseconds may not hold.
+const maxSeconds = math.MaxInt64 / int64(time.Second)
 
 // Parse reads a time such as 2026-01-05T10:00:00.123+01:00. A space may stand
 // for the T and a comma for the point. Decimals past the ninth are dropped.
@@ -25,30 +33,22 @@ func Parse(text []byte, zone *time.Location) (int64, error) {
 	return p.Parse(text)
 }
 
-// Parser is a faster Parse for times that mostly fall in the same second as
+// Parser is a faster Parse for times that mostly fall in the same minute as
 // the one before. The zero value is ready for use.
 type Parser struct {
 	Zone *time.Location // of a time without an offset; nil is UTC
 
-	second [secondLength]byte // the last good date and time of day
+	minute [minuteLength]byte // the last good date, hour and minute
 	wall   int64              // the same in seconds, as if in UTC
 }
 
 // Parse is the package's Parse with the parser's zone.
 func (p *Parser) Parse(text []byte) (int64, error) {
-	if len(text) < secondLength || text[0] == 0 {
+	seconds, ok := p.wallSeconds(text)
+	if !ok {
 		return 0, ErrSyntax
 	}
-	if second := (*[secondLength]byte)(text); *second != p.second {
-		wall, ok := wallSeconds(second)
-		if !ok {
-			return 0, ErrSyntax
-		}
-		p.second = *second
-		p.wall = wall
-	}
 	nanos, rest := fraction(text[secondLength:])
-	seconds := p.wall
 	switch {
 	case len(rest) == 1 && rest[0]|0x20 == 'z':
 	case len(rest) > 0:
@@ -60,15 +60,54 @@ func (p *Parser) Parse(text []byte) (int64, error) {
 	case p.Zone != nil:
 		seconds = time.Date(1970, 1, 1+int(seconds/86400), 0, 0, int(seconds%86400), 0, p.Zone).Unix()
 	}
-	const limit = math.MaxInt64 / int64(time.Second)
-	if seconds >= limit || seconds < -limit {
+	if seconds >= maxSeconds || seconds < -maxSeconds {
 		return 0, ErrRange
 	}
 	return seconds*int64(time.Second) + nanos, nil
 }
 
-func wallSeconds(s *[secondLength]byte) (int64, bool) {
-	if s[4] != '-' || s[7] != '-' || s[10]|0x20 != 't' && s[10] != ' ' || s[13] != ':' || s[16] != ':' {
+// Prefix reads the time at the start of text if it is written as agents do, with a Z
+// and at most nine decimals after a point. Its length is 0 for anything else.
+func (p *Parser) Prefix(text []byte) (t int64, length int) {
+	seconds, ok := p.wallSeconds(text)
+	if !ok || len(text) == secondLength || seconds >= maxSeconds || seconds < -maxSeconds {
+		return 0, 0
+	}
+	t = seconds * int64(time.Second)
+	length = secondLength
+	if text[length] == '.' {
+		decimals, n := number.Digits(text[length+1:])
+		if n == 0 || n >= len(digitNanos) {
+			return 0, 0
+		}
+		t += int64(decimals) * digitNanos[n]
+		length += 1 + n
+	}
+	if length == len(text) || text[length] != 'Z' {
+		return 0, 0
+	}
+	return t, length + 1
+}
+
+// wallSeconds reads the date and the time of day at the start of text, as if in UTC.
+func (p *Parser) wallSeconds(text []byte) (int64, bool) {
+	if len(text) < secondLength || text[0] == 0 || text[minuteLength] != ':' {
+		return 0, false
+	}
+	if minute := (*[minuteLength]byte)(text); *minute != p.minute {
+		wall, ok := minuteSeconds(minute)
+		if !ok {
+			return 0, false
+		}
+		p.minute = *minute
+		p.wall = wall
+	}
+	second := pair(text[minuteLength+1:])
+	return p.wall + int64(second), second <= 60 // a leap second reads as the first of the next minute
+}
+
+func minuteSeconds(s *[minuteLength]byte) (int64, bool) {
+	if s[4] != '-' || s[7] != '-' || s[10]|0x20 != 't' && s[10] != ' ' || s[13] != ':' {
 		return 0, false
 	}
 	century := pair(s[0:])
@@ -77,16 +116,14 @@ func wallSeconds(s *[secondLength]byte) (int64, bool) {
 	day := pair(s[8:])
 	hour := pair(s[11:])
 	minute := pair(s[14:])
-	second := pair(s[17:])
-	// A leap second reads as the first of the next minute.
-	if max(century, year) > 99 || month < 1 || month > 12 || hour > 23 || minute > 59 || second > 60 {
+	if max(century, year) > 99 || month < 1 || month > 12 || hour > 23 || minute > 59 {
 		return 0, false
 	}
 	date := time.Date(100*century+year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
 	if (day < 1 || day > 28) && date.Day() != day {
 		return 0, false
 	}
-	return date.Unix() + int64(3600*hour+60*minute+second), true
+	return date.Unix() + int64(3600*hour+60*minute), true
 }
 
 // pair reads two digits, and gives more than 99 for anything else.

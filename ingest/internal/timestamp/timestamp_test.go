@@ -58,12 +58,22 @@ func FuzzParse(f *testing.F) {
 	f.Add("2026-01-05T10:00:00.123456789+01:00", "2026-01-05T10:00:00Z")
 	f.Add("2262-04-11T23:47:16.854775807Z", "1677-09-21 00:12:44,1-0100")
 	f.Add(string(make([]byte, 19)), "")
+	for _, end := range []string{"", "Z", `Z"`, ".Z", ".5", ".05Z", ".123456789Z", ".1234567891Z", ",5Z", "z"} {
+		f.Add("2026-01-05T10:00:60"+end, "2026-01-05T10:00:00Z")
+	}
+	f.Add("2026-01-05T10:00:61Z", "2026-01-05T10:00:00Z")
+	f.Add("2263-01-05T10:00:00Z", "")
 	f.Fuzz(func(t *testing.T, text, before string) {
 		got, err := Parse([]byte(text), nil)
 		var p Parser
 		_, _ = p.Parse([]byte(before))
 		if again, errAgain := p.Parse([]byte(text)); again != got || !errors.Is(errAgain, err) {
 			t.Fatalf("%q gave %d, %v, but %d, %v after %q", text, got, err, again, errAgain, before)
+		}
+		if prefix, n := p.Prefix([]byte(text)); n > 0 {
+			if whole, err := Parse([]byte(text[:n]), nil); whole != prefix || err != nil {
+				t.Fatalf("%q begins with %d, but its first %d bytes are %d, %v", text, prefix, n, whole, err)
+			}
 		}
 		want, wantErr := time.Parse(time.RFC3339Nano, text)
 		if wantErr != nil {

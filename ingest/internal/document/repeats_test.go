@@ -1,0 +1,74 @@
+package document
+
+import (
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"swarf/ingest"
+)
+
+// agreeWithoutShapes compares the reading of a document with that of the scanner alone.
+func agreeWithoutShapes(t *testing.T, catalog *ingest.Catalog, doc []byte) {
+	t.Helper()
+	var got, want ingest.Frame
+	_, err := NewDecoder(catalog).Decode(doc, arrival, &got)
+	scanner := NewDecoder(catalog)
+	scanner.wanted = func(uint64) bool { return true } // which keeps it from learning shapes
+	_, wantErr := scanner.Decode(doc, arrival, &want)
+	if fmt.Sprint(err) != fmt.Sprint(wantErr) || len(got.Observations) != len(want.Observations) || !reflect.DeepEqual(got.Notes, want.Notes) {
+		t.Fatalf("%d observations, %v, %v; by the scanner %d, %v, %v",
+			len(got.Observations), got.Notes, err, len(want.Observations), want.Notes, wantErr)
+	}
+	whole := func(o ingest.Observation) string {
+		id, detail := o.Item.ID, o.Detail
+		o.Item = nil
+		o.Detail = nil
+		return fmt.Sprintf("%s %+v %+v", id, o, detail)
+	}
+	for i, o := range got.Observations {
+		if whole(o) != whole(want.Observations[i]) {
+			t.Fatalf("got %s, and by the scanner %s", whole(o), whole(want.Observations[i]))
+		}
+	}
+}
+
+func FuzzShapes(f *testing.F) {
+	elements := []string{
+		`<P dataItemId="x" sequence="%s" timestamp="%s">%s</P>`,
+		`<m:P timestamp='%[2]s' name="a&amp;b" dataItemId="pos" sequence="%[1]s" >%[3]s</m:P>`,
+		"\r\n<E sequence=\"%s\" timestamp=\"%s\" dataItemId=\"e\">%s</E>",
+		`<Fault dataItemId="c" sequence="%s" timestamp="%s" type="SYSTEM">%s</Fault>`,
+	}
+	seed := func(sequence, time, text string) {
+		var list strings.Builder
+		for _, element := range elements {
+			fmt.Fprintf(&list, element, "1", ten, "1")
+		}
+		for _, element := range elements {
+			fmt.Fprintf(&list, element, sequence, time, text)
+		}
+		f.Add([]byte(xmlStreams(list.String())))
+	}
+	for _, sequence := range []string{"", " 2", "2.0", "&#50;", "18446744073709551615", "18446744073709551616", `2" duration="1`} {
+		seed(sequence, ten, "2")
+	}
+	for _, end := range []string{"", ".25Z", ".1234567891Z", "+01:00", "Z ", "&#90;", "Zz"} {
+		seed("2", "2026-01-05T10:01:02"+end, "2")
+	}
+	for _, text := range []string{
+		"", "-1.5e3", "1e", "1e999", "1,5", "NaN", "UNAVAILABLE", " 3", "3\r\n4", "1 2 3", "&#52;", "5<!---->0", "5<a/>", "5</Q>",
+	} {
+		seed("2", ten, text)
+	}
+	catalog := testDecoder(f).Catalog()
+	f.Fuzz(func(t *testing.T, doc []byte) { agreeWithoutShapes(t, catalog, doc) })
+}
+
+func TestShapesChangeNothingInRealDocuments(t *testing.T) {
+	for _, name := range []string{"data/streams/demo-sample-2.7.xml", "data/captures/agent-2.7/okuma-replay-sample.xml"} {
+		t.Run(filepath.Base(name), func(t *testing.T) { agreeWithoutShapes(t, nil, shared(t, name)) })
+	}
+}
