@@ -39,6 +39,7 @@ type item struct {
 	memory   *saved.Cell[lastRow]        // nil unless it is a value of an OPC UA server
 	excluded bool                        // its samples give no rows
 	followed bool                        // the machine model has a use for it
+	plain    int                         // see plainValues
 
 	textRules []*textRule // those that wait for its first number
 }
@@ -110,6 +111,10 @@ func (p *Pipeline) bindDevice(of *ingest.Device, items []*ingest.Item) *device {
 	}
 	p.openClock(d, items)
 	d.windows.Open(&p.windows, d.clock, d.Name, plans)
+	for _, of := range items {
+		it := &p.model.items[of.Index]
+		it.plain = it.plainValues()
+	}
 	return d
 }
 

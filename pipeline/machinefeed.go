@@ -83,10 +83,10 @@ func (p *Pipeline) tellOfEvents(events []Event, returns bool) {
 	}
 }
 
-// tellOfSamples gives the machine model the samples of a step.
-func (p *Pipeline) tellOfSamples(step *clock.Step) {
-	if len(step.Values) > 0 {
-		row := sampleRow((*Block)(&step.Block), p.out.batch.Snapshot)
+// tellOfSamples gives the machine model the samples of a block, if it has any.
+func (p *Pipeline) tellOfSamples(b *Block) {
+	if len(b.Values) > 0 {
+		row := sampleRow(b, p.out.batch.Snapshot)
 		row.LinkDown = p.link == ingest.Down
 		p.machines.model.Observe(row)
 	}

@@ -17,6 +17,10 @@ func (p *Pipeline) observe(it *item, o *ingest.Observation) {
 	if it.memory != nil {
 		quality = p.remember(it.memory, o)
 	}
+	if it.isPlain(o) && quality == "" && !p.out.batch.Snapshot {
+		p.observePlain(it, o)
+		return
+	}
 	step := d.newStep(o)
 	if !o.Repeat {
 		p.out.progress.Edit().sequence = o.Sequence
@@ -36,7 +40,7 @@ func (p *Pipeline) observe(it *item, o *ingest.Observation) {
 	case o.Item.IsSample():
 		it.observeSample(o, step)
 		if it.followed {
-			p.tellOfSamples(step)
+			p.tellOfSamples((*Block)(&step.Block))
 		}
 	case it.replayed != nil:
 		step.Values = nil
@@ -189,7 +193,7 @@ func (p *Pipeline) observeAxes(it *item, o *ingest.Observation, step *clock.Step
 		own := p.model.find(axis)
 		d.out.addSamples(step, own.excluded)
 		if own.followed {
-			p.tellOfSamples(step)
+			p.tellOfSamples((*Block)(&step.Block))
 		}
 		d.pass(step, o.Duration)
 	}

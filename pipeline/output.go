@@ -54,6 +54,12 @@ func (o *output) reset() {
 // sequence returns that of the observation in hand, else of the last one.
 func (o *output) sequence() uint64 { return o.progress.Get().sequence }
 
+// newBlock adds an empty block, to be filled in place.
+func (o *output) newBlock() *Block {
+	o.batch.Samples = append(o.batch.Samples, Block{})
+	return &o.batch.Samples[len(o.batch.Samples)-1]
+}
+
 func (o *output) addEvent(e Event) { o.batch.Events = append(o.batch.Events, e) }
 
 func (o *output) addWindow(row window.Row) { o.batch.Windows = append(o.batch.Windows, Window(row)) }

@@ -119,9 +119,12 @@ func (tl *Timeline) holdsBack(it *ingest.Item) bool {
 	return tl.clock != nil && tl.clock.HasPending() && slices.ContainsFunc(tl.state.Get().waiting, isChange)
 }
 
+// Awaits reports whether Trusted has anything to do for a step at t.
+func (tl *Timeline) Awaits(t int64) bool { return t > tl.stepDue }
+
 // Trusted takes a step that happened at its own time.
 func (tl *Timeline) Trusted(step *clock.Step) {
-	if step.Last > tl.stepDue {
+	if tl.Awaits(step.Last) {
 		tl.trust(step)
 	}
 }

@@ -13,6 +13,9 @@ const (
 	// maxLead is how far ahead of Now a time is trusted without a second one.
 	maxLead = int64(time.Minute)
 
+	// minTolerance is the Tolerance where less lateness is allowed.
+	minTolerance = int64(time.Second)
+
 	// MaxStepBack is how far a clock may fall back without counting as set.
 	// After such a step, samples are late until it has caught up.
 	MaxStepBack = int64(10 * time.Second)
@@ -62,7 +65,7 @@ type Source struct {
 }
 
 // Tolerance is how far from Now a time is still neither a jump nor a lag.
-func (s *Source) Tolerance() int64 { return max(s.Lateness, int64(time.Second)) }
+func (s *Source) Tolerance() int64 { return max(s.Lateness, minTolerance) }
 
 // Clock is one device's clock.
 type Clock struct {

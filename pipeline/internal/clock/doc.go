@@ -25,5 +25,6 @@
 // that has never spoken gets our own clock as a guess. One that is switched off
 // also keeps up with the other devices of its source.
 //
-// A Clock passes each Step to its Consumer once, with its verdict.
+// A Clock passes each Step to its Consumer once, with its verdict. The usual
+// sample, of which nothing is in doubt, needs no Step (steady.go).
 package clock
