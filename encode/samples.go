@@ -31,39 +31,6 @@ func (e *Encoder) addSamples(blocks []pipeline.Block) {
 	}
 }
 
-// addSingles adds the first block, which has one value, and as many of the next as
-// are like it and of the same device. It returns how many.
-func (e *Encoder) addSingles(blocks []pipeline.Block) int {
-	device := blocks[0].Item.Device
-	maxLabel := e.codec.maxLabel
-	size := rowBytes + min(len(e.source)+len(device.Name), 2*maxLabel)
-	n := 0
-	for ; n < len(blocks); n++ {
-		b := &blocks[n]
-		// Taking little at a time lets a message get nearly full.
-		if n > 0 && (len(b.Values) != 1 || b.Repeat || b.Excluded || b.Item.Device != device || size > e.codec.maxValues/32) {
-			break
-		}
-		size += sampleBytes + wordBytes + min(len(b.Item.ID), maxLabel)
-	}
-	for !e.codec.fits(e.open(&e.samples), size) {
-		e.sealSamples()
-	}
-	columns := (*[sampleValue + 1]*ipc.Column)(e.samples.Columns)
-	r := row{columns[sampleSource:], maxLabel}
-	r.words(e.source, device.Name)
-	columns[sampleSource].Repeat(n - 1)
-	columns[sampleDevice].Repeat(n - 1)
-	for i := range blocks[:n] {
-		b := &blocks[i]
-		columns[sampleTime].Int(b.Last)
-		columns[sampleItem].NumberedWord(b.Item.Index, clip(b.Item.ID, maxLabel))
-		columns[sampleSequence].Int(int64(b.Sequence))
-		addNumber(columns[sampleValue], b.Values[0])
-	}
-	return n
-}
-
 func (e *Encoder) addBlock(b *pipeline.Block) {
 	for first := 0; first < len(b.Values); {
 		n := min(len(b.Values)-first, e.codec.maxSamples)

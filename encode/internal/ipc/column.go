@@ -130,17 +130,9 @@ func (c *Column) Word(word string) {
 	c.rows++
 }
 
-// NumberedWord is a faster Word for words that take turns, each of which mostly
-// comes with the same small number.
+// NumberedWord is a faster Word, as NumberedIndex says.
 func (c *Column) NumberedWord(number int, word string) {
-	if number >= len(c.byNumber) {
-		c.byNumber = append(c.byNumber, make([]uint32, number+1-len(c.byNumber))...)
-	}
-	index := &c.byNumber[number]
-	if int(*index) >= len(c.words) || c.words[*index] != word {
-		*index = c.index(word)
-	}
-	c.data = binary.LittleEndian.AppendUint32(c.data, *index)
+	c.data = binary.LittleEndian.AppendUint32(c.data, c.NumberedIndex(number, word))
 	c.rows++
 }
 
