@@ -82,7 +82,11 @@ func (e *entry) fill(b *pipeline.Batch, size int) {
 	for i := range e.batch.Samples {
 		block := &e.batch.Samples[i]
 		start := len(e.values)
-		e.values = append(e.values, block.Values...)
+		if len(block.Values) == 1 { // too short for a call of memmove
+			e.values = append(e.values, block.Values[0])
+		} else {
+			e.values = append(e.values, block.Values...)
+		}
 		block.Values = slices.Clip(e.values[start:])
 	}
 	e.text = e.text[:0]

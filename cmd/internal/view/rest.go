@@ -11,9 +11,9 @@ import (
 // A source that works through a backlog changes its values thousands of times a
 // second, and showing each change can cost as much as delivering it. So views that
 // nobody watches rest: once a flood of rows has come within restPeriod, they get no
-// batch for as long again, and then a snapshot. A watcher ends a rest at once, and
-// the loss of the source is shown at once. The queue goes on following, and its
-// other views get every batch.
+// batch for as long again, and then a snapshot. While the flood lasts, the next rest
+// follows at once. A watcher ends a rest at once, and the loss of the source is shown
+// at once. The queue goes on following, and its other views get every batch.
 const (
 	restPeriod = 250 * time.Millisecond
 
@@ -59,6 +59,7 @@ func (r *rest) pass(b *pipeline.Batch) *pipeline.Batch {
 	case b.Skipped:
 		return r.end(*b)
 	}
+	r.rows += len(b.Samples) + len(b.Events)
 	r.missed.add(b)
 	r.keepSeries(b.Samples)
 	if !b.Connected {
@@ -101,10 +102,23 @@ func (r *rest) count(b *pipeline.Batch) {
 		r.rows = 0
 	}
 	r.rows += len(b.Samples) + len(b.Events)
-	if r.rows >= max(floodRows, floodRowsPerItem*r.items) && !r.watched() {
-		r.resting = true
+	if r.isFlooded() {
+		r.startPeriod(true)
+	}
+}
+
+func (r *rest) isFlooded() bool {
+	return r.rows >= max(floodRows, floodRowsPerItem*r.items) && !r.watched()
+}
+
+func (r *rest) startPeriod(resting bool) {
+	r.resting = resting
+	r.asked = false
+	r.since = time.Now()
+	r.rows = 0
+	r.series = nil
+	if resting {
 		r.series = map[itemKey]pipeline.Block{}
-		r.since = now
 	}
 }
 
@@ -113,11 +127,7 @@ func (r *rest) end(snapshot pipeline.Batch) *pipeline.Batch {
 	r.missed.add(&snapshot)
 	r.missed.handOver(&snapshot)
 	snapshot.Samples = r.withWholeSeries(snapshot.Samples)
-	r.series = nil
-	r.resting = false
-	r.asked = false
-	r.since = time.Now()
-	r.rows = 0
+	r.startPeriod(r.isFlooded())
 	return &snapshot
 }
 

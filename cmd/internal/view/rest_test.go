@@ -40,16 +40,20 @@ func afterAFlood(t *testing.T, watched bool, test func(*restingRig)) {
 		r.add(func() ([]View, error) { return []View{r.second, &r.blocks}, nil })
 		r.RestUnless(r.watched.Load)
 		r.start()
-		flood := make([]observation, floodRows)
-		for i := range flood {
-			flood[i] = number("load", float64(i))
-		}
-		r.send(flood...)
+		r.flood()
 		r.settle()
 		r.view.lines = nil
 		r.second.lines = nil
 		test(r)
 	})
+}
+
+func (r *restingRig) flood() {
+	flood := make([]observation, floodRows)
+	for i := range flood {
+		flood[i] = number("load", float64(i))
+	}
+	r.send(flood...)
 }
 
 func (r *restingRig) expectOfSecond(want ...string) {
@@ -81,6 +85,20 @@ func TestAnUnwatchedViewRestsAloneAndThenShowsThePresent(t *testing.T) {
 		if skips, _ := r.Counts(); skips != 0 {
 			r.Errorf("%d skips are counted", skips)
 		}
+	})
+}
+
+func TestRestsFollowEachOtherWhileAFloodLasts(t *testing.T) {
+	afterAFlood(t, false, func(r *restingRig) {
+		r.flood()
+		time.Sleep(restPeriod + restCheck)
+		r.expectOfSecond("skipped load=4999")
+		r.send(number("load", 1))
+		r.expectOfSecond()
+		time.Sleep(restPeriod + restCheck)
+		r.expectOfSecond("skipped load=1")
+		r.send(number("load", 2))
+		r.expectOfSecond("load=2")
 	})
 }
 
