@@ -1,75 +1,49 @@
-// Uses the live page as a person would: node drive.js CHROMIUM URL MARKUP
+// Opens the live page for a script whose first arguments are CHROMIUM and URL.
 const assert = require("node:assert/strict");
 const { chromium } = require("playwright-core");
 
-const [executablePath, url, markup] = process.argv.slice(2);
+/** @typedef {import("playwright-core").Page} Page */
 
-async function use(page) {
-  const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  page.on("request", (request) => request.url().startsWith(url) || faults.push(`outside asset ${request.url()}`));
-  page.setDefaultTimeout(60000);
-  const row = (table, text) => page.locator(`#${table} tr`, { hasText: text }).first();
+const [executablePath, url] = process.argv.slice(2);
 
-  await page.goto(url);
-  await row("sources", /^cell.*live/).waitFor();
-  await row("sources", /^crowd.*live40,000/).waitFor();
-  await row("sources", /^away.*down: .*refused/).waitFor();
-  await page.getByText("1 of 3 sources down").waitFor();
-  await row("conditions", markup).waitFor();
-
-  const card = (text) => page.locator("#shop article", { hasText: text });
-  await card(/cell . Mill.*running.*\.NC.*tool \d/s).waitFor();
-  await card("cell").locator(".strip .running").first().waitFor({ state: "attached" });
-  await card(`F1 ${markup}`).filter({ hasText: "no execution" }).waitFor();
-  await card(/away.*unknown.*Not connected: .*refused/s).waitFor();
-  await page.fill("#shop-search", "unknown away");
-  await page.locator("#shop-found", { hasText: "1–1 of 1" }).waitFor();
-  await row("sessions", `${markup}127.0.0.1`).waitFor();
-
-  await page.locator("#items-found", { hasText: /^1–100 of 40,0\d\d$/ }).waitFor();
-  assert.equal(await page.locator("#items tr").count(), 100);
-  await page.click("#items-next");
-  await page.locator("#items-found", { hasText: /^101–200/ }).waitFor();
-  await page.fill("#items-search", "crowd PROBE39997");
-  await row("items", "21.5CELSIUS").waitFor();
-  await page.fill("#items-search", "crowd note");
-  await row("items", `note (${markup})${markup}`).click();
-  await page.getByText("no number to plot").waitFor();
-  assert.equal(await page.locator("img").count(), 0);
-  assert.equal(await page.title(), "swarf");
-
-  await page.fill("#items-search", "vib_1");
-  await row("items", "vib_1").click();
-  await row("windows", /^1s.*10,000/).waitFor();
-  const blue = await page.locator("#plot").evaluate((canvas) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return data.filter((red, i) => i % 4 === 0 && data[i + 2] > red + 100).length;
-  });
-  assert.ok(blue > 500, `the envelope covers ${blue} pixels`);
-  await page.locator("#spectra-note", { hasText: /peaks near [\d.]+ k?Hz/ }).waitFor();
-  const shades = await page.locator("#spectrogram").evaluate((canvas) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return new Set(data.filter((_, i) => i % 4 === 0 && data[i + 3] === 255)).size;
-  });
-  assert.ok(shades > 20, `the spectrogram has ${shades} shades`);
-
-  console.log("waiting for a gap");
-  await row("gaps", "source_restart").waitFor();
-  assert.deepEqual(faults, []);
-}
-
-async function main() {
+/**
+ * Fails the process if use fails, or if the page logs an error or loads anything from elsewhere.
+ * @param {(page: Page) => Promise<void>} use
+ * @param {RegExp} [expected] errors that use brings about
+ */
+async function drive(use, expected) {
   const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   try {
-    await use(await browser.newPage());
+    const page = await browser.newPage();
+    /** @type {string[]} */
+    const errors = [];
+    page.on("pageerror", (error) => errors.push(error.message));
+    page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
+    page.on("request", (request) => request.url().startsWith(url) || errors.push(`outside asset ${request.url()}`));
+    page.setDefaultTimeout(60000);
+    await page.goto(url);
+    await use(page);
+    assert.deepEqual(errors.filter((error) => !expected?.test(error)), []);
+  } catch (error) {
+    console.error(error);
+    process.exitCode = 1;
   } finally {
     await browser.close();
   }
 }
 
-main().catch((error) => {
-  console.error(error);
-  process.exitCode = 1;
-});
+/**
+ * Narrows the page to a phone's width. Nothing may then be cut off or scroll sideways, and a long text gets long lines.
+ * @param {Page} page
+ */
+async function fitsAPhone(page) {
+  await page.setViewportSize({ width: 360, height: 740 });
+  const misfits = await page.locator("html").evaluate((html) => [html, ...html.querySelectorAll("body *:not(thead, thead *, input)")].flatMap((e) => {
+    const wide = e.scrollWidth > e.clientWidth + 1 || e.getBoundingClientRect().right > 360;
+    const squeezed = e.matches("td, li") && e.textContent.length > 60 && e.clientWidth > 0 && e.clientWidth < 250;
+    return wide || squeezed ? [`${e.tagName} of ${e.clientWidth} px: ${e.textContent.trim().slice(0, 60)}`] : [];
+  }));
+  assert.deepEqual(misfits, []);
+}
+
+module.exports = { drive, fitsAPhone };

@@ -6,7 +6,9 @@ package page
 import (
 	"fmt"
 	"net/http/httptest"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -44,25 +46,30 @@ func crowded(t *testing.T) *agent.Agent {
 	return a
 }
 
-func TestThePageInChromium(t *testing.T) {
-	chromium, err := exec.LookPath("chromium")
+func chromium(t *testing.T) string {
+	path, err := exec.LookPath("chromium")
 	if err != nil {
 		t.Fatal(err)
 	}
+	return path
+}
+
+func serve(t *testing.T, a *agent.Agent) string {
+	server := httptest.NewServer(a)
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestThePageInChromium(t *testing.T) {
 	m := mill.New(mill.Config{})
 	running, err := m.Agent(agent.Config{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	go m.Run(t.Context(), running)
-	serve := func(a *agent.Agent) string {
-		server := httptest.NewServer(a)
-		t.Cleanup(server.Close)
-		return server.URL
-	}
 	address := fixture.FreeAddr(t)
 	endpoint := fixture.FreeAddr(t)
-	swarf := fixture.Start(t, fixture.Swarf(t, "run", "--mtconnect", "cell="+serve(running), "--mtconnect", "crowd="+serve(crowded(t)),
+	swarf := fixture.Start(t, fixture.Swarf(t, "run", "--mtconnect", "cell="+serve(t, running), "--mtconnect", "crowd="+serve(t, crowded(t)),
 		"--mtconnect", "away=http://"+fixture.FreeAddr(t), "--kafka", "embedded", "--state", t.TempDir(), "--opcua", endpoint, "--http", address))
 	swarf.Await(t, "swarf is running")
 
@@ -75,8 +82,50 @@ func TestThePageInChromium(t *testing.T) {
 	}
 	defer client.Close(t.Context())
 
-	browser := fixture.Start(t, fixture.Node(t, "drive.js", chromium, "http://"+address, markup))
+	browser := fixture.Start(t, fixture.Node(t, "cell.js", chromium(t), "http://"+address, markup))
 	browser.Await(t, "waiting for a gap")
 	running.Restart()
+	browser.Output(t)
+}
+
+// lathe returns an agent whose one machine is running, or else stopped by a fault.
+func lathe(t *testing.T, faulted bool) *agent.Agent {
+	a, err := agent.New(agent.Config{Devices: []byte(`<MTConnectDevices><Devices><Device id="d" uuid="d" name="Lathe"><DataItems>
+		<DataItem id="exec" type="EXECUTION" category="EVENT"/>
+		<DataItem id="load" type="LOAD" category="SAMPLE" units="PERCENT"/>
+		<DataItem id="alarm" type="SYSTEM" category="CONDITION"/>
+		</DataItems></Device></Devices></MTConnectDevices>`)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	a.Add(sim.Observation{Item: "exec", Time: time.Now(), Value: "ACTIVE"}, sim.Observation{Item: "load", Time: time.Now(), Value: "40"})
+	if faulted {
+		text := "The chuck's pressure is low: " + strings.Repeat("HYDRAULIK", 12)
+		a.Add(sim.Observation{Item: "exec", Time: time.Now(), Value: "STOPPED"},
+			sim.Observation{Item: "alarm", Time: time.Now(), Level: "FAULT", NativeCode: "F7", Value: text})
+	}
+	return a
+}
+
+// The first source is well, the last has a fault, and those between them do not answer.
+func TestThePageOfAThousandSources(t *testing.T) {
+	var config strings.Builder
+	fmt.Fprintf(&config, "sources:\n- {name: first, mtconnect: %q}\n", serve(t, lathe(t, false)))
+	away := fixture.FreeAddr(t)
+	for i := 1; i < 999; i++ {
+		fmt.Fprintf(&config, "- {name: mill-%03d, mtconnect: 'http://%s/%[1]d'}\n", i, away)
+	}
+	fmt.Fprintf(&config, "- {name: last-%s, mtconnect: %q}\n", strings.Repeat("x", 50), serve(t, lathe(t, true)))
+	path := filepath.Join(t.TempDir(), "swarf.yaml")
+	if err := os.WriteFile(path, []byte(config.String()), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	address := fixture.FreeAddr(t)
+	swarf := fixture.Start(t, fixture.Swarf(t, "run", "-c", path, "--kafka", "embedded", "--state", t.TempDir(), "--opcua", "off", "--http", address))
+	swarf.Await(t, "swarf is running")
+
+	browser := fixture.Start(t, fixture.Node(t, "plant.js", chromium(t), "http://"+address))
+	browser.Await(t, "waiting for a crash")
+	swarf.Kill()
 	browser.Output(t)
 }

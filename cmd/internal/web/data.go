@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"swarf/cmd/internal/engine"
+	"swarf/cmd/internal/live"
 	"swarf/ingest"
 	"swarf/uaserve/server"
 )
@@ -33,35 +34,65 @@ func number(v float64) any {
 	return v
 }
 
-// newest returns the first rows by their key "time".
-func newest(rows []object) []object {
-	slices.SortStableFunc(rows, func(a, b object) int {
-		return cmp.Or(cmp.Compare(b["time"].(int64), a["time"].(int64)), cmp.Compare(a["key"].(string), b["key"].(string)))
-	})
-	return rows[:min(len(rows), shown)]
+// sourced is something that happened at a source.
+type sourced[T any] struct {
+	source string
+	time   int64
+	what   T
 }
 
-func (s *Server) status(w http.ResponseWriter, _ *http.Request) {
-	status := s.engine.Status()
-	var sources, gaps, conditions []object
-	for _, source := range status.Sources {
-		sources = append(sources, describeSource(&source))
+// newest returns as many of the latest as a list shows. Those of one time keep their order.
+func newest[T any](all []sourced[T]) []sourced[T] {
+	slices.SortStableFunc(all, func(a, b sourced[T]) int { return cmp.Compare(b.time, a.time) })
+	return all[:min(len(all), shown)]
+}
+
+func describeGaps(sources []engine.SourceStatus) (rows []object) {
+	var all []sourced[ingest.Gap]
+	for _, source := range sources {
 		for _, gap := range source.Live.Gaps() {
-			gaps = append(gaps, object{
-				"key": source.Name, "time": millis(gap.Start), "end": millis(gap.End), "cause": gap.Cause,
-				"first": gap.First, "last": gap.Last,
-			})
-		}
-		for _, c := range source.Live.Conditions() {
-			conditions = append(conditions, object{
-				"key": c.Item.Device.Name + " / " + cmp.Or(c.Item.Name, c.Item.ID), "time": millis(c.Since),
-				"level": c.Level, "code": c.NativeCode, "text": cut(c.Text),
-			})
+			all = append(all, sourced[ingest.Gap]{source.Name, gap.Start, gap})
 		}
 	}
+	for _, found := range newest(all) {
+		gap := found.what
+		rows = append(rows, object{
+			"source": found.source, "time": millis(gap.Start), "end": millis(gap.End), "cause": gap.Cause, "first": gap.First, "last": gap.Last,
+		})
+	}
+	return rows
+}
+
+func describeConditions(sources []engine.SourceStatus) (rows []object, total int) {
+	var all []sourced[live.Condition]
+	for _, source := range sources {
+		conditions := source.Live.Conditions()
+		slices.SortStableFunc(conditions, func(a, b live.Condition) int { return cmp.Compare(a.Item.Index, b.Item.Index) })
+		for _, c := range conditions {
+			all = append(all, sourced[live.Condition]{source.Name, c.Since, c})
+		}
+	}
+	for _, found := range newest(all) {
+		c := found.what
+		rows = append(rows, object{
+			"source": found.source, "device": c.Item.Device.Name, "item": cmp.Or(c.Item.Name, c.Item.ID), "time": millis(c.Since),
+			"level": c.Level, "code": cut(c.NativeCode), "text": cut(c.Text),
+		})
+	}
+	return rows, len(all)
+}
+
+// status returns the totals, and the lists that are not searched.
+func (s *Server) status(w http.ResponseWriter, _ *http.Request) {
+	status := s.engine.Status()
+	var samples uint64
+	for _, source := range status.Sources {
+		samples += source.Samples
+	}
+	conditions, conditionCount := describeConditions(status.Sources)
 	kafka := object{
 		"brokers": s.engine.Kafka().Brokers, "embedded": s.engine.Config().Kafka.IsEmbedded(),
-		"connected": status.Kafka.Connected, "messages": status.Kafka.Messages, "bytes": status.Kafka.Bytes,
+		"connected": status.Kafka.Connected, "messages": status.Kafka.Messages, "bytes": status.Kafka.Bytes, "stalled": status.Kafka.Stalled,
 	}
 	if status.Kafka.Problem != nil {
 		kafka["problem"] = status.Kafka.Problem.Error()
@@ -69,8 +100,8 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) {
 	sessions := s.engine.Sessions()
 	writeJSON(w, object{
 		"sessions": s.describeSessions(sessions[:min(len(sessions), shown)]), "sessionCount": len(sessions),
-		"now": time.Now().UnixMilli(), "sources": sources, "kafka": kafka, "opcua": s.engine.OPCUA(),
-		"gaps": newest(gaps), "conditions": newest(conditions), "conditionCount": len(conditions),
+		"now": time.Now().UnixMilli(), "sources": tallySources(status.Sources), "samples": samples, "kafka": kafka, "opcua": s.engine.OPCUA(),
+		"gaps": describeGaps(status.Sources), "conditions": conditions, "conditionCount": conditionCount,
 		"spool": object{
 			"bytes": status.Spool.Bytes, "limit": status.Spool.Limit, "unsent": status.Spool.Unsent,
 			"age": status.Spool.Age.Seconds(), "full": status.Spool.Full,
@@ -93,21 +124,6 @@ func (s *Server) describeSessions(sessions []server.SessionInfo) []object {
 		})
 	}
 	return rows
-}
-
-func describeSource(s *engine.SourceStatus) object {
-	items := 0
-	if s.Catalog != nil {
-		items = len(s.Catalog.Items)
-	}
-	state := map[ingest.Link]string{ingest.Down: "down", ingest.Behind: "catching up", ingest.CaughtUp: "live"}[s.Link]
-	if s.Paused {
-		state = "paused"
-	}
-	return object{
-		"name": s.Name, "protocol": s.Protocol, "state": state, "problem": s.Problem, "items": items,
-		"samples": s.Samples, "events": s.Events, "lag": s.Lag, "skew": s.Skew.Seconds(), "late": s.Late, "invalid": s.Invalid,
-	}
 }
 
 // items returns one page of the items that hold every word of the search.

@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"net/http"
+	"slices"
 	"time"
 
 	"swarf/cmd/internal/engine"
@@ -15,35 +16,69 @@ const (
 	shownAlerts   = 3
 )
 
-// shop returns one page of the machines, and how many paths of all are in each state.
+// card is a machine on the page.
+type card struct {
+	source *engine.SourceStatus
+	live.Machine
+}
+
+// shop returns one page of the machines, the worst first, and how many paths of all are in each state.
 func (s *Server) shop(w http.ResponseWriter, r *http.Request) {
 	found := newSearch(r, shownMachines)
 	tally := map[string]int{}
-	for _, source := range s.engine.Status().Sources {
-		machines := source.Live.Machines()
-		if len(machines) == 0 && source.Live.Catalog() == nil {
-			// It has never answered. To leave it out would make the shop look whole.
-			machines = []live.Machine{{Name: source.Name, Stale: true}}
+	for _, c := range cardsOf(s.engine.Status().Sources) {
+		var states []string
+		texts := []string{c.source.Name, c.Name}
+		for _, p := range c.Paths {
+			state := stateOf(&c.Machine, &p)
+			tally[state]++
+			states = append(states, state)
+			texts = append(texts, state, p.Program.Text)
 		}
-		for _, m := range machines {
-			texts := []string{source.Name, m.Name}
-			if len(m.Paths) == 0 && m.Stale {
-				m.Paths = []live.Path{{}}
-			}
-			for _, p := range m.Paths {
-				state := stateOf(&m, &p)
-				tally[state]++
-				texts = append(texts, state, p.Program.Text)
-			}
-			if found.offer(texts...) {
-				found.rows = append(found.rows, describeMachine(&source, &m))
-			}
+		for _, a := range c.Alerts {
+			texts = append(texts, a.Code, a.Text)
+		}
+		if found.wants(states...) && found.offer(texts...) {
+			found.rows = append(found.rows, describeMachine(c.source, &c.Machine))
 		}
 	}
 	page := found.page()
 	page["tally"] = tally
 	page["stripLength"] = live.StripLength.Milliseconds()
 	writeJSON(w, page)
+}
+
+// cardsOf returns the machines with a fault, then those out of sight, then the rest.
+// No other state moves a card, since those change all day.
+func cardsOf(sources []engine.SourceStatus) []card {
+	var faulted, stale, rest []card
+	for i := range sources {
+		source := &sources[i]
+		machines := source.Live.Machines()
+		if len(machines) == 0 && source.Live.Catalog() == nil {
+			// It has never answered. To leave it out would make the shop look whole.
+			machines = []live.Machine{{Name: source.Name, Stale: true}}
+		}
+		for _, m := range machines {
+			if len(m.Paths) == 0 && m.Stale {
+				m.Paths = []live.Path{{}}
+			}
+			switch {
+			case m.Stale:
+				stale = append(stale, card{source, m})
+			case hasFault(&m):
+				faulted = append(faulted, card{source, m})
+			default:
+				rest = append(rest, card{source, m})
+			}
+		}
+	}
+	return slices.Concat(faulted, stale, rest)
+}
+
+func hasFault(m *live.Machine) bool {
+	return slices.ContainsFunc(m.Alerts, func(a machine.Alert) bool { return a.Fault }) ||
+		slices.ContainsFunc(m.Paths, func(p live.Path) bool { return p.State.Text == machine.StateFaulted })
 }
 
 func stateOf(m *live.Machine, p *live.Path) string {

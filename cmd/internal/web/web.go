@@ -1,5 +1,8 @@
 // Package web serves the live page, the metrics, the health routes and
 // POST /reset.
+//
+// The page polls the routes under /page. Its long lists are searched, ordered and
+// cut into pages here, so that an answer is as small for a plant as for one machine.
 package web
 
 import (
@@ -63,6 +66,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /{$}", http.FileServerFS(files))
 	mux.Handle("GET /page/", http.FileServerFS(page))
 	mux.HandleFunc("GET /page/status", s.local(s.status))
+	mux.HandleFunc("GET /page/sources", s.local(s.sources))
 	mux.HandleFunc("GET /page/shop", s.local(s.shop))
 	mux.HandleFunc("GET /page/items", s.local(s.items))
 	mux.HandleFunc("GET /page/plot", s.local(s.plot))

@@ -23,7 +23,7 @@ export function ticks(low, high) {
  * Empties a canvas, and fits it to its place on the page.
  * @param {string} id
  */
-export function wipe(id) {
+function wipe(id) {
   const canvas = /** @type {HTMLCanvasElement} */ (element(id));
   canvas.width = canvas.clientWidth * devicePixelRatio;
   canvas.height = canvas.clientHeight * devicePixelRatio;

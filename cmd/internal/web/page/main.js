@@ -1,44 +1,26 @@
-// Starts the page, and shows the items and the chosen one's plots.
-import { get, keep, keepList } from "./ask.js";
+// Starts the page, and shows the chosen item's plots.
+import { get, keep } from "./ask.js";
+import { chosen, showItems, watchItems } from "./items.js";
+import { keepList } from "./list.js";
 import { draw } from "./plot.js";
-import { showShop } from "./shop.js";
+import { MACHINE_STATES, showShop } from "./shop.js";
+import { showSources, SOURCE_STATES } from "./sources.js";
 import { showSpectra } from "./spectra.js";
 import { showStatus } from "./status.js";
 import { clock, element, figure, fill, whole, write } from "./view.js";
 
-/**
- * @typedef {import("./view.js").Cell} Cell
- * @typedef {{source: string, device: string, item: string, name: string, type: string, units: string,
- *   stale: boolean, value?: string, time?: number}} Item
- */
+/** @typedef {import("./view.js").Cell} Cell */
 
-/** @type {Item[]} */
-let items = [];
 /** @type {import("./status.js").Status[]} */
 const recent = [];
 
-/** The chosen item stands in the address, so that a plot can be linked to. */
-const chosen = () => new URLSearchParams(location.hash.slice(1));
-const address = (/** @type {Item} */ { source, device, item }) => new URLSearchParams({ source, device, item }).toString();
-
 async function refreshStatus() {
+  const parts = document.querySelectorAll("[data-status]");
+  parts.forEach((part) => part.classList.add("awaited"));
   recent.push(await get("status"));
+  parts.forEach((part) => part.classList.remove("awaited"));
   if (recent.length > 5) recent.shift();
   showStatus(recent[recent.length - 1], recent[0]);
-}
-
-/** @param {{rows: Item[] | null}} page */
-function showItems(page) {
-  items = page.rows ?? [];
-  const body = fill("items", items.map((it) => [
-    it.device === it.source ? it.device : `${it.source} / ${it.device}`,
-    it.name && it.name !== it.item && !it.item.endsWith(it.name) ? `${it.item} (${it.name})` : it.item,
-    [it.value ?? "", it.stale ? "number faint" : "number"], [it.units, "faint"], [clock(it.time), "faint"],
-  ]), "No item matches.");
-  [...body.rows].forEach((row, i) => {
-    row.tabIndex = 0;
-    row.classList.toggle("chosen", i in items && address(items[i]) === chosen().toString());
-  });
 }
 
 async function refreshPlot() {
@@ -59,17 +41,16 @@ async function refreshPlot() {
   ]), "None has closed since the plot began.");
 }
 
-keepList("shop", showShop);
+keepList("shop", showShop, { narrowSize: 4, states: MACHINE_STATES });
+keepList("sources", showSources, { narrowSize: 6, states: SOURCE_STATES });
 keep(refreshStatus, 1000, "verdict");
-const refreshItemsNow = keepList("items", showItems);
+const refreshItemsNow = keepList("items", showItems, { narrowSize: 8 });
 const refreshPlotNow = keep(refreshPlot, 250, "plot-note");
+watchItems();
 
-/** @param {Event} event */
-function choose(event) {
-  const item = items[/** @type {Element} */ (event.target).closest("tr")?.sectionRowIndex ?? -1];
-  if (item) location.hash = address(item);
-}
-
-element("items").addEventListener("click", choose);
-element("items").addEventListener("keydown", (event) => event.key === "Enter" && choose(event));
-addEventListener("hashchange", () => Promise.all([refreshItemsNow(), refreshPlotNow()]));
+addEventListener("hashchange", async () => {
+  await Promise.all([refreshItemsNow(), refreshPlotNow()]);
+  const plots = element("plots");
+  const belowTheItems = plots.offsetLeft === plots.parentElement?.offsetLeft;
+  if (belowTheItems) plots.scrollIntoView({ block: "nearest" });
+});

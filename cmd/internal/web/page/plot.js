@@ -1,6 +1,6 @@
 // Draws an item's last half minute: the envelope of its samples, and its windows.
-import { chart, ticks, wipe } from "./chart.js";
-import { figure } from "./view.js";
+import { chart, ticks } from "./chart.js";
+import { element, figure } from "./view.js";
 
 /**
  * @typedef {{window: string, start: number, end: number, count: number, partial: boolean,
@@ -39,10 +39,8 @@ export function endOf(plot) {
 export function draw(plot) {
   const buckets = plot.buckets ?? [];
   const values = buckets.flatMap(([, min, max]) => (min === null || max === null ? [] : [min, max]));
-  if (values.length === 0) {
-    wipe("plot");
-    return false;
-  }
+  element("plot").hidden = values.length === 0;
+  if (values.length === 0) return false;
   const end = endOf(plot);
   const marks = ticks(Math.min(...values), Math.max(...values));
   const { g, x, y, colour } = chart("plot", timeAxis(end), { low: marks[0], high: marks[marks.length - 1], marks, label: figure });

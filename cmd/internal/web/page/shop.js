@@ -1,5 +1,5 @@
 // Shows a card for each machine: what it is doing, its alarms, and a strip of its recent states.
-import { duration, each, element, whole, write } from "./view.js";
+import { deviceName, duration, each, element, whole, write } from "./view.js";
 
 /**
  * @typedef {import("./view.js").Cell} Cell
@@ -8,10 +8,10 @@ import { duration, each, element, whole, write } from "./view.js";
  *   strip: Stretch[] | null}} Path
  * @typedef {{source: string, name: string, stale: boolean, problem: string, parts: number | null, paths: Path[] | null,
  *   alerts: {fault: boolean, code: string, text: string, stale: boolean}[] | null, alertCount: number}} Machine
- * @typedef {{rows: Machine[] | null, tally: Record<string, number>, stripLength: number}} Shop
+ * @typedef {{rows: Machine[] | null, stripLength: number}} Shop
  */
 
-const STATES = ["running", "interrupted", "faulted", "manual", "idle", "unavailable", "unknown"];
+export const MACHINE_STATES = ["faulted", "unknown", "unavailable", "interrupted", "manual", "idle", "running"];
 const SHORTEST_STRIP = 60000;
 
 /** @param {string} id of a template */
@@ -26,19 +26,9 @@ export function showShop(shop) {
   const known = machines.flatMap((m) => m.paths ?? []).map((path) => path.strip?.[0][0] ?? 0);
   const length = Math.min(shop.stripLength, Math.max(SHORTEST_STRIP, ...known));
 
-  /** @type {Cell[]} */
-  const tally = STATES.filter((state) => shop.tally[state]).map((state) => [`${whole(shop.tally[state])} ${state}`, state]);
-  list(element("tally"), tally);
-  write(element("shop-note"), machines.length > 0 ? `Strips show the last ${duration(length / 1000)}.` : "No machine matches.");
+  const note = known.some(Boolean) ? `Strips show the last ${duration(length / 1000)}.` : "";
+  write(element("shop-note"), machines.length > 0 ? note : "No machine matches.");
   each(element("shop"), machines, () => copyOf("machine"), (card, machine) => showMachine(card, machine, length));
-}
-
-/**
- * @param {HTMLElement} parent
- * @param {Cell[]} lines
- */
-function list(parent, lines) {
-  each(parent, lines, () => document.createElement("li"), write);
 }
 
 /**
@@ -49,8 +39,7 @@ function list(parent, lines) {
 function showMachine(card, machine, length) {
   const paths = machine.paths ?? [];
   const alerts = machine.alerts ?? [];
-  const sameName = machine.name.toLowerCase() === machine.source.toLowerCase();
-  write(part(card, "name"), sameName ? machine.name : `${machine.source} / ${machine.name}`);
+  write(part(card, "name"), deviceName(machine.source, machine.name));
   write(part(card, "parts"), machine.parts === null ? "" : `${whole(machine.parts)} ${machine.parts === 1 ? "part" : "parts"}`);
   each(part(card, "paths"), paths, () => copyOf("path"), (line, path) => showPath(line, path, paths.length > 1, length));
   card.classList.toggle("stale", machine.stale);
@@ -60,7 +49,7 @@ function showMachine(card, machine, length) {
   if (machine.alertCount > alerts.length) notes.push([`and ${whole(machine.alertCount - alerts.length)} more`, "faint"]);
   if (machine.stale) notes.unshift([machine.problem ? `Not connected: ${machine.problem}` : "Not connected", "bad"]);
   if (paths.length === 0) notes.unshift(["It reports no execution, so it has no state.", "faint"]);
-  list(part(card, "notes"), notes);
+  each(part(card, "notes"), notes, () => document.createElement("li"), write);
 }
 
 /**
@@ -75,10 +64,24 @@ function showPath(line, path, named, length) {
   write(part(line, "work"), work.filter(Boolean).join(" · "));
 
   const stretches = (path.strip ?? []).filter(([, ended]) => ended < length);
+  part(line, "strip").hidden = stretches.length === 0;
+  part(line, "strip").ariaLabel = `Recently ${summarize(stretches, length)}`;
   each(part(line, "strip"), stretches, () => document.createElement("span"), (span, [began, ended, state]) => {
     span.className = state;
     span.title = `${state} for ${duration((began - ended) / 1000)}`;
     span.style.right = `${(100 * ended) / length}%`;
     span.style.width = `${(100 * (Math.min(began, length) - ended)) / length}%`;
   });
+}
+
+/**
+ * Says in words what a strip shows.
+ * @param {Stretch[]} stretches
+ * @param {number} length
+ */
+function summarize(stretches, length) {
+  /** @type {Map<string, number>} */
+  const totals = new Map();
+  for (const [began, ended, state] of stretches) totals.set(state, (totals.get(state) ?? 0) + Math.min(began, length) - ended);
+  return [...totals].map(([state, total]) => `${state} for ${duration(total / 1000)}`).join(", ");
 }

@@ -22,20 +22,42 @@ export function write(target, cell) {
 }
 
 /**
- * Fills a table's body, reusing its rows.
+ * Names a device by its source too, unless that says nothing more.
+ * @param {string} source
+ * @param {string} device
+ */
+export function deviceName(source, device) {
+  return device.toLowerCase() === source.toLowerCase() ? device : `${source} / ${device}`;
+}
+
+/**
+ * Returns a cell for a count. A narrow screen leaves out those that are 0.
+ * @param {number} n
+ * @returns {Cell}
+ */
+export function count(n) {
+  return [whole(n), Math.round(n) === 0 ? "number zero" : "number"];
+}
+
+/**
+ * Fills a table's body, reusing its rows. Each cell is labelled with its column, for where the columns are stacked.
  * @param {string} id
  * @param {Cell[][]} rows
  * @param {string} empty what to say if there are none
  */
 export function fill(id, rows, empty) {
   const body = /** @type {HTMLTableSectionElement} */ (element(id));
-  const shown = rows.length > 0 ? rows : [[/** @type {Cell} */ ([empty, "faint"])]];
+  const columns = /** @type {HTMLTableElement} */ (body.parentElement).rows[0].cells;
+  const shown = rows.length > 0 ? rows : [[/** @type {Cell} */ ([empty, "faint long"])]];
   while (body.rows.length > shown.length) body.deleteRow(-1);
   shown.forEach((cells, i) => {
     const row = body.rows[i] ?? body.insertRow();
     while (row.cells.length > cells.length) row.deleteCell(-1);
-    cells.forEach((cell, j) => write(row.cells[j] ?? row.insertCell(), cell));
-    row.cells[0].colSpan = rows.length > 0 ? 1 : 10;
+    cells.forEach((cell, j) => {
+      write(row.cells[j] ?? row.insertCell(), cell);
+      row.cells[j].dataset.label = columns[j].textContent ?? "";
+    });
+    row.cells[0].colSpan = rows.length > 0 ? 1 : columns.length;
   });
   return body;
 }
@@ -73,9 +95,9 @@ export function bytes(n) {
 /** @param {number} seconds */
 export function duration(seconds) {
   for (const [length, unit] of /** @type {const} */ ([[86400, "d"], [3600, "h"], [60, "min"]])) {
-    if (Math.abs(seconds) >= 2 * length) return `${whole(seconds / length)} ${unit}`;
+    if (Math.abs(seconds) >= 2 * length) return `${whole(seconds / length)}\u00a0${unit}`;
   }
-  return `${Number(seconds.toFixed(1))} s`;
+  return `${Number(seconds.toFixed(1))}\u00a0s`;
 }
 
 /**
