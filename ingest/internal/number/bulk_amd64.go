@@ -12,12 +12,14 @@ import (
 // The lengths, signs and points of a signal's numbers cannot be predicted, and
 // a byte loop spends most of its time on wrong guesses. With AVX2 two passes
 // take no branch on the text: one finds the words, and one converts four words
-// at a time, looking up each word's shape in a table.
+// at a time. Short words, which most signals have, fit one vector together. For
+// others it looks up each word's shape in a table.
 
 const (
 	blockBytes = 32   // findEdges reads this many at a time
 	wordBytes  = 16   // convertWords reads this many from each word's start
-	groupWords = 4    // and converts this many at a time
+	shortBytes = 8    // convertShortWords takes words up to this length
+	groupWords = 4    // both convert this many at a time
 	chunkBytes = 1024 // what the two passes take turns on
 )
 
@@ -28,6 +30,7 @@ func appendBulk(dst []float64, text []byte, low, high byte) (values []float64, u
 		return dst, 0, 0
 	}
 	var edges [chunkBytes + 8]uint16
+	short := true // as far as we know
 	for len(text)-used >= blockBytes+wordBytes {
 		chunk := text[used:]
 		length := min(len(chunk)-wordBytes, chunkBytes) &^ (blockBytes - 1)
@@ -37,8 +40,10 @@ func appendBulk(dst []float64, text []byte, low, high byte) (values []float64, u
 		}
 		first := len(dst)
 		dst = slices.Grow(dst, words)[:first+words]
-		used += int(edges[2*words-1])
-		if convertWords(&dst[first], &chunk[0], &edges[0], words, &shapes.digits, &shapes.divisor) {
+		end := int(edges[2*words-1])
+		used += end
+		short = short && end <= (shortBytes+1)*words && convertShortWords(&dst[first], &chunk[0], &edges[0], words)
+		if short || convertWords(&dst[first], &chunk[0], &edges[0], words, &shapes.digits, &shapes.divisor) {
 			continue
 		}
 		if others := convertOthers(dst[first:], chunk, edges[:], &bad); others > words/2 {
@@ -78,6 +83,12 @@ func findEdges(edges *uint16, text *byte, length int, low, span byte, setBits *[
 //
 //go:noescape
 func convertWords(dst *float64, text *byte, edges *uint16, words int, digits *[shapeCount][wordBytes]byte, divisor *[shapeCount]float64) bool
+
+// convertShortWords is convertWords for words of up to shortBytes that end in a
+// digit. If it reports that there was any other, all that it wrote is worthless.
+//
+//go:noescape
+func convertShortWords(dst *float64, text *byte, edges *uint16, words int) bool
 
 // setBits lists the positions of each byte's set bits.
 var setBits = func() (table [256][8]byte) {

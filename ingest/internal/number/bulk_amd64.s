@@ -153,3 +153,99 @@ group:
 	SETEQ  ret+48(FP)
 	VZEROUPPER
 	RET
+
+// FETCH fills y with the first eight bytes of the word whose edges are at offset(DX).
+#define FETCH(offset, y) \
+	MOVWLZX      offset(DX), AX \
+	VPBROADCASTQ (SI)(AX*1), y
+
+// func convertShortWords(dst *float64, text *byte, edges *uint16, words int) bool
+TEXT ·convertShortWords(SB), NOSPLIT, $0-33
+	MOVQ  dst+0(FP), DI
+	MOVQ  text+8(FP), SI
+	MOVQ  edges+16(FP), DX
+	MOVQ  words+24(FP), CX
+	SPLAT(0x3ff0000000000000, X5, Y5)   // 1.0
+	SPLAT(0x3030303030303030, X6, Y6)   // '0'
+	SPLAT(0x1d1d1d1d1d1d1d1d, X7, Y7)   // '-'^'0'
+	SPLAT(0x1e1e1e1e1e1e1e1e, X8, Y8)   // '.'^'0'
+	SPLAT(0x010a010a010a010a, X9, Y9)   // 10 and 1
+	SPLAT(0x0001006400010064, X10, Y10) // 100 and 1
+	SPLAT(0x0001271000012710, X11, Y11) // 10,000 and 1
+	SPLAT(0xfff80008, X12, Y12)         // 8 and -8
+	SPLAT(64, X13, Y13)
+	VPXOR Y14, Y14, Y14                 // the largest of the bytes that must be at most 9
+	VPXOR Y15, Y15, Y15
+
+group:
+	// Y0 = a word in each lane, with its digits as 0 to 9
+	FETCH(0, Y0)
+	FETCH(4, Y1)
+	FETCH(8, Y2)
+	FETCH(12, Y3)
+	VPBLENDD $0x0c, Y1, Y0, Y0
+	VPBLENDD $0xc0, Y3, Y2, Y2
+	VPBLENDD $0xf0, Y2, Y0, Y0
+	VPXOR    Y6, Y0, Y0
+
+	// Y1 = the bits past each word's end, which must not be negative
+	VPMOVZXDQ (DX), Y1
+	VPMADDWD  Y12, Y1, Y1
+	VPADDD    Y13, Y1, Y1
+	VPSRLQ    $8, Y1, Y2
+
+	// The last byte must be a digit.
+	VPSLLVQ Y1, Y0, Y3
+	VPSRLQ  $56, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPMAXUB Y2, Y14, Y14
+
+	// A leading minus becomes a zero, and the sign in Y4. Then align right.
+	VPCMPEQB Y7, Y0, Y2
+	VPSLLQ   $63, Y2, Y4
+	VPSLLQ   $56, Y2, Y2
+	VPSRLQ   $56, Y2, Y2
+	VPANDN   Y0, Y2, Y0
+	VPSLLVQ  Y1, Y0, Y0
+
+	// Y1 = a 1 in place of the point. Read as digits, that is the divisor.
+	VPCMPEQB Y8, Y0, Y1
+	VPABSB   Y1, Y1
+
+	// The bytes before the first point move up and cover it.
+	VPSLLQ    $8, Y1, Y2
+	VPSUBQ    Y2, Y15, Y2
+	VPCMPEQQ  Y15, Y1, Y3
+	VPOR      Y3, Y2, Y2     // the bytes that stay
+	VPSLLQ    $8, Y0, Y3
+	VPBLENDVB Y2, Y0, Y3, Y0
+	VPMAXUB   Y0, Y14, Y14
+
+	// Join the digits of both into twos, fours and eights.
+	VPMADDUBSW   Y9, Y0, Y0
+	VPMADDUBSW   Y9, Y1, Y1
+	VPMADDWD     Y10, Y0, Y0
+	VPMADDWD     Y10, Y1, Y1
+	VPACKUSDW    Y1, Y0, Y0
+	VPMADDWD     Y11, Y0, Y0
+	VPERMQ       $0xd8, Y0, Y0
+	VEXTRACTI128 $1, Y0, X1
+
+	VCVTDQ2PD X0, Y0
+	VCVTDQ2PD X1, Y1
+	VMAXPD    Y5, Y1, Y1 // without a point
+	VPOR      Y4, Y1, Y1
+	VDIVPD    Y1, Y0, Y0
+	VMOVUPD   Y0, (DI)
+
+	ADDQ $32, DI
+	ADDQ $16, DX
+	SUBQ $4, CX
+	JA   group
+
+	SPLAT(0x0909090909090909, X0, Y0)
+	VPSUBUSB Y0, Y14, Y14
+	VPTEST   Y14, Y14
+	SETEQ    ret+32(FP)
+	VZEROUPPER
+	RET

@@ -158,3 +158,22 @@ func TestRandomSeries(t *testing.T) {
 		checkList(t, strings.Join(strings.Fields(strings.Join(words, " ")), ","))
 	}
 }
+
+// One word of any kind among short ones must not pass for one of them.
+func TestSeriesOfShortWords(t *testing.T) {
+	const alphabet = "0123456789012345--..+e/:\xcf"
+	r := rand.New(rand.NewPCG(3, 4))
+	for range 5000 {
+		words := make([]string, 40)
+		for i := range words {
+			words[i] = strconv.FormatFloat(r.NormFloat64()*math.Pow10(r.IntN(3)), 'f', r.IntN(4), 64)
+		}
+		odd := make([]byte, 1+r.IntN(10))
+		for i := range odd {
+			odd[i] = alphabet[r.IntN(len(alphabet))]
+		}
+		words[r.IntN(16)] = string(odd)
+		checkSeries(t, strings.Join(words, " "))
+		checkList(t, strings.Join(words, ","))
+	}
+}
