@@ -4,7 +4,8 @@
 // A general encoder spends most of its time looking for matches at every byte.
 // In a column they lie at known places, so one look-up a value finds them.
 // Floats take the fast way of tails.go where it suits, and else that of floats.go.
-// copies.go takes a column whose matches the caller knows already.
+// copies.go takes a column whose matches the caller knows already, and stride.go
+// the times between them.
 //
 // BenchmarkColumns compares this with klauspost/compress, whose decoder the
 // tests use; bench/interop/zstd reads the frames with the reference library.
@@ -66,26 +67,27 @@ func (e *Encoder) Runs(dst, data []byte) ([]byte, bool) {
 }
 
 // Stored appends a frame that holds data as it is.
-func (e *Encoder) Stored(dst, data []byte) []byte { return frame(dst, data, nil) }
+func (e *Encoder) Stored(dst, data []byte) []byte { return e.frame(dst, data, nil) }
 
 // search appends a frame, and has find describe each block of data as literals and matches.
 func (e *Encoder) search(dst, data []byte, find func(from, to int)) []byte {
-	return frame(dst, data, func(dst []byte, from, to int) []byte {
+	return e.frame(dst, data, func(dst []byte, from, to int) []byte {
 		e.reset()
 		find(from, to)
-		return e.appendBlock(dst)
+		return e.appendBlock(dst, false)
 	})
 }
 
 // appendBlock appends the literals and sequences that have been found.
-func (e *Encoder) appendBlock(dst []byte) []byte {
-	return e.appendSequences(e.appendLiterals(dst, e.literals[:e.literalCount]))
+func (e *Encoder) appendBlock(dst []byte, sparse bool) []byte {
+	return e.appendSequences(e.appendLiterals(dst, e.literals[:e.literalCount]), sparse)
 }
 
 // frame appends a frame whose blocks compress writes. Those that gain nothing
 // by it, and all if it is nil, are stored raw.
-func frame(dst, data []byte, compress func(dst []byte, from, to int) []byte) []byte {
+func (e *Encoder) frame(dst, data []byte, compress func(dst []byte, from, to int) []byte) []byte {
 	dst = appendFrameHeader(dst, len(data))
+	e.forgetCode()
 	last := false
 	for from := 0; !last; from += maxBlock {
 		to := min(from+maxBlock, len(data))
@@ -99,6 +101,7 @@ func frame(dst, data []byte, compress func(dst []byte, from, to int) []byte) []b
 		if compress == nil || len(dst)-start >= to-from {
 			dst = append(dst[:start], data[from:to]...)
 			kind = rawBlock
+			e.forgetCode()
 		}
 		putBlockHeader(dst, start, kind, last)
 	}

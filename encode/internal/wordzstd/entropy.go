@@ -37,10 +37,12 @@ func (t *table) of(code int) *[tableSize]transition {
 	return (*[tableSize]transition)(t.transitions[code*tableSize:])
 }
 
+// The ways in which a block gives a table.
+const predefinedMode, rleMode, fseMode = 0, 1, 2
+
 // build makes the table for the counts and appends its description. It returns
 // the table's mode.
 func (t *table) build(dst []byte, counts *[64]uint32) ([]byte, byte) {
-	const rleMode, fseMode = 1, 2
 	total := 0
 	for _, count := range counts {
 		total += int(count)
@@ -51,27 +53,50 @@ func (t *table) build(dst []byte, counts *[64]uint32) ([]byte, byte) {
 		return append(dst, byte(only)), rleMode
 	}
 	normalized := normalize(counts, total)
+	t.fill(&normalized, tableLog)
+	return appendTableDescription(dst, &normalized), fseMode
+}
+
+// rare is the normalized count of a code that deserves less than one state.
+const rare = -1
+
+// fill makes the transitions for normalized counts that add up to 1<<log.
+func (t *table) fill(normalized *[64]int, log int) {
+	size := 1 << log
 	var symbols [tableSize]uint8
+	nextState := *normalized
+	firstRare := size // rare codes take the last states
+	for code, count := range normalized {
+		if count == rare {
+			firstRare--
+			symbols[firstRare] = uint8(code)
+			nextState[code] = 1
+		}
+	}
 	state := 0
+	step := size/2 + size/8 + 3
 	for code, count := range normalized {
 		for range count {
 			symbols[state] = uint8(code)
-			state = (state + tableSize/2 + tableSize/8 + 3) % tableSize
+			state = (state + step) & (size - 1)
+			for state >= firstRare {
+				state = (state + step) & (size - 1)
+			}
 		}
 	}
 	// A decoder numbers a code's states from its normalized count up. From each
 	// it reads some bits and adds them to a base; this is the inverse.
-	nextState := normalized
-	for state, code := range symbols {
-		width := tableLog + 1 - bits.Len(uint(nextState[code]))
-		base := int(code)*tableSize + nextState[code]<<width - tableSize
+	for state, code := range symbols[:size] {
+		width := log + 1 - bits.Len(uint(nextState[code]))
+		moves := t.of(int(code))[nextState[code]<<width-size:][:1<<width]
 		nextState[code]++
-		for value := range 1 << width {
-			t.transitions[base+value] = transition(state | width<<8 | value<<16)
+		move := transition(state | width<<8)
+		for i := range moves {
+			moves[i] = move
+			move += 1 << 16
 		}
 	}
-	t.log = tableLog
-	return appendTableDescription(dst, &normalized), fseMode
+	t.log = uint64(log)
 }
 
 // normalize divides the table among the codes that occur.
@@ -152,15 +177,21 @@ func (e *Encoder) appendTables(dst []byte, counts *[3][64]uint32) []byte {
 	return dst
 }
 
-// appendSequences appends the sequences section.
-func (e *Encoder) appendSequences(dst []byte) []byte {
+// appendSequences appends the sequences section. With sparse, few sequences take the predefined tables.
+func (e *Encoder) appendSequences(dst []byte, sparse bool) []byte {
 	dst = appendSequenceCount(dst, e.sequenceCount)
-	if e.sequenceCount == 0 {
+	tables := &e.tables
+	switch {
+	case e.sequenceCount == 0:
 		return dst
+	case sparse && e.sequenceCount <= fewSequences:
+		tables = predefined()
+		dst = append(dst, predefinedMode)
+	default:
+		dst = e.appendTables(dst, &e.counts)
 	}
-	dst = e.appendTables(dst, &e.counts)
 	dst = slices.Grow(dst, 8*e.sequenceCount+16)
-	return dst[:len(dst)+writeBits(dst[len(dst):cap(dst)], e.sequences[:e.sequenceCount], &e.tables)]
+	return dst[:len(dst)+writeBits(dst[len(dst):cap(dst)], e.sequences[:e.sequenceCount], tables)]
 }
 
 // writeBits writes the sequences from last to first, as a decoder reads the

@@ -182,7 +182,7 @@ func (c *tailCoder) findRuns(from, to int, misses []uint16) (hits int) {
 
 // appendTails appends the frame of the column that was linked last.
 func (e *Encoder) appendTails(dst, data []byte) []byte {
-	return frame(dst, data, func(dst []byte, from, to int) []byte { return e.appendTailBlock(dst, from/8, to/8) })
+	return e.frame(dst, data, func(dst []byte, from, to int) []byte { return e.appendTailBlock(dst, from/8, to/8) })
 }
 
 // appendTailBlock appends the literals and sequences of the words from from to before to.
