@@ -42,6 +42,9 @@ func record(w *workload.Workload, observations int64, streams int) (*tape, error
 		recorder.Add(s.observations(i, min(i+count, observations))...)
 		from := strconv.FormatInt(t.first+i, 10)
 		document := t.answer(httptest.NewRequest(http.MethodGet, fmt.Sprintf("/sample?from=%s&count=%d", from, count), nil)).Body.Bytes()
+		if i == 0 { // growing step by step would take longer than the trial
+			t.stream = make([]byte, 0, len(document)*int(observations/count+1)*9/8)
+		}
 		t.parts[from] = len(t.stream)
 		t.stream = fmt.Appendf(t.stream, "--part\r\nContent-Type: application/xml\r\nContent-Length: %d\r\n\r\n%s\r\n", len(document), document)
 	}

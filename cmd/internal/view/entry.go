@@ -77,8 +77,11 @@ func (e *entry) fill(b *pipeline.Batch, size int) {
 	}
 	e.size = size
 
-	// Growth is harmless here, as earlier slices keep the old array.
-	e.values = e.values[:0]
+	values := 0
+	for i := range b.Samples {
+		values += len(b.Samples[i].Values)
+	}
+	e.values = slices.Grow(e.values[:0], values)
 	for i := range e.batch.Samples {
 		block := &e.batch.Samples[i]
 		start := len(e.values)
@@ -89,6 +92,7 @@ func (e *entry) fill(b *pipeline.Batch, size int) {
 		}
 		block.Values = slices.Clip(e.values[start:])
 	}
+	// Growth is harmless here, as earlier slices keep the old array.
 	e.text = e.text[:0]
 	e.details = e.details[:0]
 	for i := range e.batch.Events {

@@ -38,7 +38,13 @@ type rest struct {
 	resting bool
 	asked   bool // for the snapshot that ends it
 	missed  missed
-	series  map[itemKey]pipeline.Block // the last block of each, with values of its own
+	series  map[itemKey]keptBlock // the last block of each, with values of its own
+	batches uint64                // passed while resting
+}
+
+type keptBlock struct {
+	pipeline.Block
+	batch uint64 // the count of batches when it came
 }
 
 // RestUnless lets the views that were added last rest while watched returns false.
@@ -69,14 +75,17 @@ func (r *rest) pass(b *pipeline.Batch) *pipeline.Batch {
 }
 
 func (r *rest) keepSeries(blocks []pipeline.Block) {
-	for i := range blocks {
+	r.batches++
+	for i := len(blocks) - 1; i >= 0; i-- {
 		if blocks[i].Item.Representation != ingest.TimeSeries {
 			continue
 		}
 		block := blocks[i]
 		key := keyOf(block.Item)
-		block.Values = append(r.series[key].Values[:0], block.Values...)
-		r.series[key] = block
+		if kept := r.series[key]; kept.batch != r.batches {
+			block.Values = append(kept.Values[:0], block.Values...)
+			r.series[key] = keptBlock{block, r.batches}
+		}
 	}
 }
 
@@ -118,7 +127,7 @@ func (r *rest) startPeriod(resting bool) {
 	r.rows = 0
 	r.series = nil
 	if resting {
-		r.series = map[itemKey]pipeline.Block{}
+		r.series = map[itemKey]keptBlock{}
 	}
 }
 

@@ -199,12 +199,14 @@ func series(f *ingest.Frame, o *ingest.Observation, text []byte) {
 	}
 }
 
-// Reserve makes room for the values of a huge series at once. Growing step by
-// step would leave several times their size as garbage.
+// Reserve makes room for the values of a huge series at once, and doubles it for
+// others. The small steps of append would leave several times their size as garbage.
 func Reserve(f *ingest.Frame, series []byte, separator byte) {
 	const huge = 4 << 20
 	if len(series) > huge {
 		f.Values = slices.Grow(f.Values, min(len(series)/2, bytes.Count(series, []byte{separator}))+1)
+	} else if cap(f.Values)-len(f.Values) < len(series)/2 {
+		f.Values = slices.Grow(f.Values, len(f.Values))
 	}
 }
 
