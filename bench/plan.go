@@ -15,6 +15,7 @@ import (
 	"swarf/bench/internal/trial"
 	"swarf/bench/internal/workload"
 	"swarf/bench/sim"
+	"swarf/internal/suggest"
 )
 
 // plan is the measurements that the chosen scenarios need, each named once, and
@@ -129,7 +130,7 @@ func (p *plan) choose(names []string) error {
 	}
 	for _, name := range names {
 		if !slices.Contains(known, name) {
-			return fmt.Errorf("no scenario is named %q: use %s", name, strings.Join(known, ", "))
+			return fmt.Errorf("no scenario is named %q: use %s%s", name, strings.Join(known, ", "), suggest.Hint(name, append(known, "opcua", "isel")))
 		}
 	}
 	return nil

@@ -56,7 +56,8 @@ func NewPrinter(w io.Writer, table, format string) (*Printer, error) {
 func (p *Printer) Select(columns []string) error {
 	for i, name := range columns {
 		if !slices.Contains(p.available(), name) {
-			return fmt.Errorf("%s has no column %q: choose from %s", p.table, name, strings.Join(p.available(), ", "))
+			err := fmt.Errorf("%s has no column %q: choose from %s", p.table, name, strings.Join(p.available(), ", "))
+			return unknownNameError{err, name, p.available()}
 		}
 		if slices.Index(columns, name) < i {
 			return fmt.Errorf("%s is named twice", name)
@@ -65,6 +66,15 @@ func (p *Printer) Select(columns []string) error {
 	p.selected = slices.Clone(columns)
 	return nil
 }
+
+// unknownNameError lets the caller suggest one of the names that are known.
+type unknownNameError struct {
+	error
+	name  string
+	known []string
+}
+
+func (e unknownNameError) UnknownName() (name string, known []string) { return e.name, e.known }
 
 // available returns the table's columns, and those that Describe adds.
 func (p *Printer) available() []string {

@@ -66,9 +66,11 @@ func TestReload(t *testing.T) {
 	p.await(t, "events", ",stays,")
 	p.await(t, "events", ",goes,")
 
-	p.configure(t, two+"grase: 1s", stays.url, "comes", comes.url)
+	p.configure(t, two+"grase: 1s\nfrom: then", stays.url, "comes", comes.url)
 	swarf.Signal(t, syscall.SIGHUP)
 	swarf.Await(t, "the running one stays")
+	swarf.Await(t, "did you mean grace?")
+	swarf.Await(t, "The choices are now, oldest")
 	goes.add(1, "program", "still read")
 	p.await(t, "events", "still read")
 

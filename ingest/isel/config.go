@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"swarf/ingest/internal/uaread"
+	"swarf/internal/suggest"
 )
 
 // Config describes one machine. Only Name and URL are required.
@@ -72,9 +73,11 @@ func (a Assumptions) check() error {
 	}
 	for _, name := range slices.Concat(a.Inverted, a.Ignored) {
 		if !known[name] {
-			booleans := slices.DeleteFunc(slices.Sorted(maps.Keys(known)), func(name string) bool { return !strings.Contains(name, ".f") })
-			return fmt.Errorf("%q is no fault of an isel control; name one by its code, as in CncSecCStatus.Power, or by one of %s",
-				name, strings.Join(booleans, ", "))
+			names := slices.Sorted(maps.Keys(known))
+			hint := suggest.Hint(name, names)
+			booleans := slices.DeleteFunc(names, func(name string) bool { return !strings.Contains(name, ".f") })
+			return fmt.Errorf("%q is no fault of an isel control; name one by its code, as in CncSecCStatus.Power, or by one of %s%s",
+				name, strings.Join(booleans, ", "), hint)
 		}
 	}
 	return nil

@@ -69,6 +69,15 @@ var ranges = map[Fact][2]float64{
 	Year: {1000, 9999}, Month: {1, 12}, factLifetimeParts: {0, maxCount}, factPowerOnHours: {0, maxHours},
 }
 
+// unknownNameError lets the caller suggest one of the names that are known.
+type unknownNameError struct {
+	error
+	name  string
+	known []string
+}
+
+func (e unknownNameError) UnknownName() (name string, known []string) { return e.name, e.known }
+
 // Fit returns an error for each device or item that a binding names and the
 // catalog lacks. Each binding must be valid.
 func (bs Bindings) Fit(c *ingest.Catalog) error {
@@ -83,10 +92,14 @@ func (bs Bindings) Fit(c *ingest.Catalog) error {
 }
 
 func (bs Bindings) unknownDevices(c *ingest.Catalog) []error {
+	var devices []string
+	for _, d := range c.Devices {
+		devices = append(devices, d.Name)
+	}
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(bs)) {
-		if name != allDevices && !slices.ContainsFunc(c.Devices, func(d *ingest.Device) bool { return d.Name == name }) {
-			errs = append(errs, fmt.Errorf("machine %q: the source has no device of that name", name))
+		if name != allDevices && !slices.Contains(devices, name) {
+			errs = append(errs, unknownNameError{fmt.Errorf("machine %q: the source has no device of that name", name), name, devices})
 		}
 	}
 	return errs
@@ -173,7 +186,7 @@ func checkValue(f Fact, s string) error {
 	case f.form() == asFlag:
 		return fmt.Errorf("%q is not true or false", s)
 	}
-	return fmt.Errorf("%q is not one of %s", s, strings.Join(f.Words(), ", "))
+	return unknownNameError{fmt.Errorf("%q is not one of %s", s, strings.Join(f.Words(), ", ")), s, f.Words()}
 }
 
 // splitKey reads fact or kind.name.fact. A name may hold dots.
@@ -190,7 +203,12 @@ func splitKey(key string) (kind Kind, name string, fact Fact, err error) {
 		name = key[first+1 : last]
 	}
 	if !slices.Contains(bindable[kind], fact) {
-		return "", "", "", fmt.Errorf("a %s has no fact %q; it has %s", kind, fact, strings.Trim(fmt.Sprint(bindable[kind]), "[]"))
+		var facts []string
+		for _, known := range bindable[kind] {
+			facts = append(facts, string(known))
+		}
+		err := fmt.Errorf("a %s has no fact %q; it has %s", kind, fact, strings.Join(facts, " "))
+		return "", "", "", unknownNameError{err, string(fact), facts}
 	}
 	return kind, name, fact, nil
 }
@@ -237,7 +255,8 @@ func (bs machineBindings) bind(root *element, d *ingest.Device) []error {
 			e.follow(fact, it, r)
 		} else {
 			e.setConstant(fact, Value{})
-			errs = append(errs, fmt.Errorf("machine %q: %s: the device has no item %q with a single value", d.Name, key, b.Item))
+			err := fmt.Errorf("machine %q: %s: the device has no item %q with a single value", d.Name, key, b.Item)
+			errs = append(errs, unknownNameError{err, b.Item, bindableItems(d)})
 		}
 		if b.Range != nil {
 			e.signal(fact).boundRange = &Range{b.Range[0], b.Range[1]}
@@ -267,6 +286,16 @@ func (e *element) bound(kind Kind, name string) *element {
 		found = e.add(kind, name)
 	}
 	return found
+}
+
+// bindableItems returns the ids and names of a device's items with a single value.
+func bindableItems(d *ingest.Device) (names []string) {
+	for _, it := range itemsOf(&d.Component) {
+		if holdsValue(it) {
+			names = append(names, it.ID, it.Name)
+		}
+	}
+	return names
 }
 
 func findItem(d *ingest.Device, idOrName string) *ingest.Item {

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"swarf/internal/suggest"
 )
 
 // Groups is a set of groups of commands.
@@ -32,7 +34,8 @@ func ParseGroups(names []string) (Groups, error) {
 		} else if name == "*" {
 			groups |= jobs | files | variables | machineErrors | settings
 		} else {
-			return 0, fmt.Errorf(`%q is no group of commands; the groups are %s, and "*" is all but the last two`, name, groupNames)
+			return 0, fmt.Errorf(`%q is no group of commands; the groups are %s, and "*" is all but the last two%s`,
+				name, groupNames, suggest.Hint(name, strings.Split(groupNames, ", ")))
 		}
 	}
 	return groups, nil

@@ -23,10 +23,10 @@ func (*benchCmd) Help() string {
 const benchProfile = "swarf-bench.pprof"
 
 const benchHelp = `Runs this binary and three baselines as child processes, and audits every sample
-that they deliver. Name scenarios to run others than vibration, latency and
-short forms of plant and conditions:
+that they deliver. By default it runs vibration, latency and short forms of
+plant and conditions. The scenarios are:
 
-  vibration     time series in XML, beside a bare loop, plain Arrow and plain JSON
+  vibration     time series in XML, beside a bare loop, plain Arrow and JSON
   uncompressed  the same without compression
   shdr, json    the same in other protocols
   waveform      the same as arrays over OPC UA
@@ -37,7 +37,7 @@ short forms of plant and conditions:
   processes     two processes into the same topics
   latency       to Kafka and to an OPC UA client, at 1 M samples/s
   memory        at full speed, --for a time
-  plant         1, 200 and 1,000 lathes in real time: bytes, cores and memory
+  plant         1, 200 and 1,000 lathes in real time: bytes, cores, memory
   conditions    the latency of an alarm to Kafka, among 200 lathes
   all           all of the above
   kills         SIGKILL again and again, against an unbroken run
@@ -66,14 +66,14 @@ type benchPipelineCmd struct {
 	Devices     string  `placeholder:"FILE" help:"The recording's device model. An SHDR log needs one."`
 	Device      string  `placeholder:"NAME" help:"Whose SHDR log it is, if the model has several devices."`
 
-	Machines []int         `placeholder:"N" help:"The sizes of the plants (default 1,200,1000; with no scenario named, 1,200)."`
-	Interval time.Duration `placeholder:"D" help:"The interval that swarf asks a plant's agents for (default swarf's own)."`
+	Machines []int         `placeholder:"N" help:"The sizes of the plants (default 1, 200 and 1000; with no scenario named, 1 and 200)."`
+	Interval time.Duration `placeholder:"DURATION" help:"The interval that swarf asks a plant's agents for (default swarf's own)."`
 	Beside   string        `placeholder:"FILE" help:"Also measure this other build of swarf, in vibration, single, latency and plant."`
 
 	Samples int64         `placeholder:"N" help:"Samples for swarf in one run (default about 30000000; 100000000 for kills)."`
-	For     time.Duration `placeholder:"D" help:"The length of a run by the clock (default 5s for latency, 15s for plant, 1m for memory)."`
+	For     time.Duration `placeholder:"DURATION" help:"The length of a run by the clock (default 5s for latency, 15s for plant, 1m for memory)."`
 	Repeats int           `default:"3" placeholder:"N" help:"Runs of each measurement (default ${default})."`
-	Kills   int           `default:"1000" placeholder:"N" help:"How often the scenario kills does (default ${default})."`
+	Kills   int           `default:"1000" placeholder:"N" help:"The SIGKILLs of the scenario kills (default ${default})."`
 
 	Kafka []string `placeholder:"HOST:PORT" help:"Use this cluster, not the embedded broker. Topics named swarf-bench-* are created and deleted."`
 	State string   `placeholder:"DIR" help:"Put the spools on this disk (default the temporary folder)."`

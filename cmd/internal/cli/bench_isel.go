@@ -9,7 +9,7 @@ import (
 
 type benchIselCmd struct {
 	Machines int           `default:"20" placeholder:"N" help:"Simulate this many machines (default ${default})."`
-	For      time.Duration `default:"10s" placeholder:"D" help:"Feed each program for this long (default ${default})."`
+	For      time.Duration `default:"10s" placeholder:"DURATION" help:"Feed each program for this long (default ${default})."`
 	Repeats  int           `default:"3" placeholder:"N" help:"Measure this often (default ${default})."`
 	JSON     bool          `help:"Print JSON in place of the table."`
 	Profile  string        `placeholder:"FILE" help:"Have swarf write a CPU profile."`

@@ -10,7 +10,7 @@ type benchOPCUACmd struct {
 	Variables int           `default:"1000" placeholder:"N" help:"Variables, all monitored by every client (default ${default})."`
 	Clients   int           `default:"50" placeholder:"N" help:"Clients in the run that looks for losses (default ${default})."`
 	Rate      float64       `default:"4" placeholder:"HZ" help:"Changes of each variable in that run (default ${default}). The clients need a core for about 500,000 a second in all."`
-	For       time.Duration `default:"5s" placeholder:"D" help:"The length of one run (default ${default})."`
+	For       time.Duration `default:"5s" placeholder:"DURATION" help:"The length of one run (default ${default})."`
 	Repeats   int           `default:"3" placeholder:"N" help:"Runs of each comparison (default ${default})."`
 	JSON      bool          `name:"json" help:"Print JSON in place of the table."`
 

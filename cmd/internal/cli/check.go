@@ -24,15 +24,19 @@ type checkCmd struct {
 	runFlags
 	Offline bool `help:"Check the configuration and its files, and connect to nothing."`
 	Brief   bool `help:"Leave out the items that get no window."`
+
+	For time.Duration `hidden:""` // so that a call of "swarf run" can be checked as it is
 }
 
 func (*checkCmd) Help() string {
 	return `It reaches each source and Kafka, and judges the state folder and the ports. It
 fails where "swarf run" would, and writes nothing.
 
+` + runFlagsHelp + `
+
 Examples:
 
-  swarf check --mtconnect http://agent:5000 --kafka broker:9092
+  swarf check --mtconnect agent:5000 --kafka broker:9092
   swarf check -c swarf.yaml --offline`
 }
 
@@ -51,14 +55,9 @@ func (cmd *checkCmd) Run(e *env) error {
 	if cmd.State == nil {
 		installedService().useState(cmd.Config, c)
 	}
-	probes := make([]probe, len(c.Sources))
-	for i, s := range c.Sources {
-		// The report tells all, so the readers' own logs would only repeat it.
-		options := reader.Options{Config: c, Log: slog.New(slog.DiscardHandler)}
-		probes[i].reader, err = reader.New(s, options)
-		if err != nil {
-			return usagef("source %s: %w", s.Name, err)
-		}
+	probes, err := newProbes(c)
+	if err != nil {
+		return usageError{err}
 	}
 	out := &checklist{w: e.Out}
 	out.line("ok", "configuration: "+counted(len(c.Sources), "source")+", "+counted(len(c.Windows), "window rule"))
@@ -87,6 +86,22 @@ func (cmd *checkCmd) Run(e *env) error {
 		return errors.New(counted(out.failures, "check") + " failed")
 	}
 	return nil
+}
+
+// newProbes makes each source's reader, which finds what is wrong inside the source's files.
+func newProbes(c *config.Config) ([]probe, error) {
+	probes := make([]probe, len(c.Sources))
+	// The report tells all, so the readers' own logs would only repeat it.
+	options := reader.Options{Config: c, Log: slog.New(slog.DiscardHandler)}
+	var errs []error
+	for i, s := range c.Sources {
+		var err error
+		probes[i].reader, err = reader.New(s, options)
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%s: source %s: %w", c.Place(fmt.Sprintf("sources[%d]", i)), s.Name, err))
+		}
+	}
+	return probes, errors.Join(errs...)
 }
 
 // probeAll fills in the probes, and returns what Kafka showed.

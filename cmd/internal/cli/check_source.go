@@ -8,6 +8,7 @@ import (
 
 	"swarf/cmd/internal/config"
 	"swarf/ingest"
+	"swarf/internal/suggest"
 	"swarf/pipeline"
 )
 
@@ -35,7 +36,7 @@ func (cmd *checkCmd) source(out *checklist, s config.Source, p probe, rules pipe
 		return
 	}
 	if err := s.Machines.Fit(p.report.Catalog); err != nil {
-		out.line("FAIL", subject+err.Error())
+		out.line("FAIL", subject+suggest.Extend(err).Error())
 	}
 	byDevice := map[*ingest.Device][]*ingest.Item{}
 	for _, it := range p.report.Catalog.Items {

@@ -13,7 +13,6 @@ import (
 	"github.com/alecthomas/kong"
 
 	"swarf/cmd/internal/engine"
-	"swarf/encode"
 )
 
 // commands is the command line.
@@ -30,9 +29,12 @@ type commands struct {
 	Sim     simCmd     `cmd:"" help:"Run one simulator."`
 	Bench   benchCmd   `cmd:"" help:"Measure swarf on this machine."`
 	Version versionCmd `cmd:"" help:"Print the version."`
+	Help    helpCmd    `cmd:"" help:"Print the help of a command."`
 
-	LogFormat string `enum:"text,json" default:"text" env:"SWARF_LOG_FORMAT" help:"Write logs as text or json."`
-	LogLevel  string `enum:"debug,info,warn,error" default:"info" env:"SWARF_LOG_LEVEL" help:"Log from debug, info, warn or error up."`
+	ShowVersion kong.VersionFlag `name:"version" help:"Print the version."`
+
+	LogFormat string `enum:"text,json" default:"text" placeholder:"FORMAT" env:"SWARF_LOG_FORMAT" help:"text (default) or json."`
+	LogLevel  string `enum:"debug,info,warn,error" default:"info" placeholder:"LEVEL" env:"SWARF_LOG_LEVEL" help:"debug, info (default), warn or error."`
 	LogFile   string `placeholder:"FILE" env:"SWARF_LOG_FILE" help:"Write logs to this file. At 16 MiB they move to FILE.1, and older ones go."`
 }
 
@@ -57,9 +59,6 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// exit carries the status with which kong wants to end, as after --help.
-type exit int
-
 // Main runs a command line and returns the exit status.
 func Main(ctx context.Context, args []string, streams Streams) int {
 	return execute(ctx, args, streams, serviceManager{})
@@ -76,17 +75,10 @@ func execute(ctx context.Context, args []string, streams Streams, manager servic
 		}
 	}()
 	var c commands
-	parser := kong.Must(&c, kong.Name("swarf"), kong.Writers(streams.Out, streams.Err),
-		kong.Description("swarf streams machine-tool data to Kafka as Arrow and serves it over OPC UA.\n\nTry:\n\n  swarf demo"),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
-		kong.Vars{"tables": strings.Join(encode.Tables(), ",")},
-		kong.Exit(func(status int) { panic(exit(status)) }))
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	call, err := parser.Parse(args)
+	parser := newParser(&c, streams)
+	call, err := parser.Parse(spellHelp(parser.Model.Node, args))
 	if err != nil {
-		fmt.Fprintf(streams.Err, "swarf: %v\nRun %q for the flags and an example.\n", err, helpFor(err))
+		printError(streams.Err, explain(err))
 		return 2
 	}
 	e := &env{Streams: streams, ctx: ctx, log: c.logger(streams.Err), manager: manager}
@@ -97,9 +89,7 @@ func execute(ctx context.Context, args []string, streams Streams, manager servic
 	if c.LogFormat == "json" {
 		e.log.Error(err.Error())
 	} else {
-		for line := range strings.Lines(err.Error()) {
-			fmt.Fprintln(streams.Err, "swarf:", printable(strings.TrimSuffix(line, "\n")))
-		}
+		printError(streams.Err, err)
 	}
 	if errors.As(err, new(usageError)) || errors.As(err, new(engine.ConfigError)) {
 		return 2
@@ -107,11 +97,10 @@ func execute(ctx context.Context, args []string, streams Streams, manager servic
 	return 1
 }
 
-func helpFor(err error) string {
-	if parse, ok := errors.AsType[*kong.ParseError](err); ok && parse.Context.Selected() != nil {
-		return parse.Context.Selected().FullPath() + " --help"
+func printError(w io.Writer, err error) {
+	for line := range strings.Lines(err.Error()) {
+		fmt.Fprintln(w, "swarf:", printable(strings.TrimSuffix(line, "\n")))
 	}
-	return "swarf --help"
 }
 
 func (c *commands) logger(w io.Writer) *slog.Logger {

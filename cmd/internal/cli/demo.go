@@ -34,7 +34,7 @@ state: state
 var demoRules string
 
 type demoCmd struct {
-	For time.Duration `placeholder:"D" help:"Stop after this long."`
+	For time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
 }
 
 func (*demoCmd) Help() string {

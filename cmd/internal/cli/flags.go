@@ -1,8 +1,8 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"swarf/cmd/internal/config"
@@ -10,10 +10,23 @@ import (
 
 // fileFlag names the configuration file.
 type fileFlag struct {
-	Config string `short:"c" placeholder:"FILE" help:"Read this configuration file. Flags override it."`
+	Config string `short:"c" placeholder:"FILE" help:"The configuration; flags override it."`
 }
 
+// read returns the configuration for a command that uses only a key or two.
 func (f *fileFlag) read() (*config.Config, error) {
+	c, err := f.parse()
+	if err != nil {
+		return nil, err
+	}
+	if err := c.CheckParsed(); err != nil {
+		return nil, usageError{err}
+	}
+	return c, nil
+}
+
+// parse returns a configuration whose errors are left for its Check methods to report.
+func (f *fileFlag) parse() (*config.Config, error) {
 	if f.Config == "" {
 		return config.Default(), nil
 	}
@@ -34,8 +47,8 @@ func override[T any](c *config.Config, key, flag string, target, value *T) {
 
 // kafkaFlags say where the topics are.
 type kafkaFlags struct {
-	Kafka       []string `placeholder:"HOST:PORT" help:"Kafka brokers. For a first run, 'embedded' starts one that keeps nothing."`
-	TopicPrefix *string  `placeholder:"P" help:"Table T is the topic P.T (default swarf)."`
+	Kafka       []string `placeholder:"HOST:PORT" help:"Kafka's brokers."`
+	TopicPrefix *string  `placeholder:"PREFIX" help:"A table's topic is PREFIX.TABLE (default swarf)."`
 }
 
 func (f *kafkaFlags) apply(c *config.Config) {
@@ -48,7 +61,7 @@ func (f *kafkaFlags) apply(c *config.Config) {
 // messageFlags say how messages are made.
 type messageFlags struct {
 	Compression *string  `placeholder:"CODEC" help:"zstd (default), lz4 or none."`
-	KafkaJSON   []string `name:"kafka-json" placeholder:"TABLE" help:"Also send these tables to P.json.TABLE, one JSON row a message."`
+	KafkaJSON   []string `name:"kafka-json" placeholder:"TABLE" help:"Also send these tables to PREFIX.json.TABLE, one JSON row a message."`
 }
 
 func (f *messageFlags) apply(c *config.Config) {
@@ -58,38 +71,39 @@ func (f *messageFlags) apply(c *config.Config) {
 	}
 }
 
+// runFlagsHelp is part of the help of each command with runFlags.
+const runFlagsHelp = `An ADDRESS is HOST, HOST:PORT or a URL; NAME=ADDRESS also names the source.
+Repeat a flag for more sources. They replace those of the file. For a first try,
+--kafka embedded is a broker inside swarf that keeps nothing. "swarf init" prints
+every key of the file.`
+
 // runFlags are the flags that "run" and "check" share.
 type runFlags struct {
 	fileFlag
 
-	MTConnect []string `name:"mtconnect" sep:"none" placeholder:"[NAME=]URL" help:"Read an MTConnect agent. May repeat."`
-	UA        []string `name:"ua" sep:"none" placeholder:"[NAME=]URL" help:"Read the machines of an OPC UA server at opc.tcp://HOST:PORT. May repeat."`
-	Isel      []string `sep:"none" placeholder:"[NAME=]URL" help:"Read an isel control at opc.tcp://HOST:PORT. May repeat."`
-	SHDR      []string `name:"shdr" sep:"none" placeholder:"[NAME=]HOST:PORT" help:"Read an SHDR adapter, with --devices."`
-	Devices   string   `placeholder:"FILE" help:"The device model for --shdr."`
+	MTConnect []string `name:"mtconnect" sep:"none" placeholder:"ADDRESS" help:"Read an MTConnect agent (default port 80)."`
+	SHDR      []string `name:"shdr" sep:"none" placeholder:"ADDRESS" help:"Read an SHDR adapter (default port 7878)."`
+	UA        []string `name:"ua" sep:"none" placeholder:"ADDRESS" help:"Read an OPC UA server (default port 4840)."`
+	Isel      []string `sep:"none" placeholder:"ADDRESS" help:"Read an isel control (default port 4840)."`
+	Devices   string   `placeholder:"FILE" help:"The Devices.xml that --shdr needs."`
 	Device    string   `placeholder:"NAME" help:"The adapter's device, if the model has several."`
 	From      *string  `placeholder:"now|oldest" help:"Where a first start begins in an agent's buffer (default now)."`
 
 	kafkaFlags
 	messageFlags
-	Linger *time.Duration `placeholder:"D" help:"How long rows wait to fill a message (default 250ms, and up to 1s for a slow source)."`
+	Linger *time.Duration `placeholder:"DURATION" help:"How long rows wait to fill a message (default 250ms, and up to 1s for a slow source)."`
 
 	State *config.Path `placeholder:"DIR" help:"The folder for the spool and certificates (default swarf-state)."`
-	OPCUA *string      `name:"opcua" placeholder:"ADDR|off" help:"Serve OPC UA here (default 127.0.0.1:4841)."`
-	HTTP  *string      `name:"http" placeholder:"ADDR|off" help:"Serve the live page and metrics here (default 127.0.0.1:8740)."`
+	OPCUA *string      `name:"opcua" placeholder:"HOST:PORT|off" help:"Serve OPC UA here (default 127.0.0.1:4841)."`
+	HTTP  *string      `name:"http" placeholder:"HOST:PORT|off" help:"Serve the live page and metrics here (default 127.0.0.1:8740)."`
 	Pprof *bool        `help:"Serve Go's profiles under /debug/pprof/."`
-
-	For time.Duration `placeholder:"D" help:"Stop after this long."`
 }
 
 // load returns the checked configuration of the file and the flags.
 func (f *runFlags) load() (*config.Config, error) {
-	c, err := f.read()
+	c, err := f.parse()
 	if err != nil {
 		return nil, err
-	}
-	if len(f.SHDR) == 0 && f.Devices+f.Device != "" {
-		return nil, usagef("--devices and --device go with --shdr")
 	}
 	f.applySources(c)
 	f.kafkaFlags.apply(c)
@@ -103,7 +117,11 @@ func (f *runFlags) load() (*config.Config, error) {
 	if err := installedService().becomeUser(c); err != nil {
 		return nil, err
 	}
-	if err := c.CheckRun(); err != nil {
+	err = c.CheckRun()
+	if len(f.SHDR) == 0 && f.Devices+f.Device != "" {
+		err = errors.Join(err, errors.New("--devices and --device go with --shdr"))
+	}
+	if err != nil {
 		return nil, usageError{err}
 	}
 	return c, nil
@@ -119,11 +137,6 @@ func (f *runFlags) applySources(c *config.Config) {
 	add := func(flag string, values []string, set func(s *config.Source, address string)) {
 		for _, value := range values {
 			var s config.Source
-			// An address may hold = too, in its query or password.
-			if name, address, ok := strings.Cut(value, "="); ok && !strings.Contains(name, "://") && !strings.Contains(name, "?") {
-				s.Name = name
-				value = address
-			}
 			set(&s, value)
 			c.SetBy(fmt.Sprintf("sources[%d]", len(c.Sources)), flag)
 			c.Sources = append(c.Sources, s)

@@ -9,7 +9,7 @@ import (
 type initCmd struct{}
 
 func (*initCmd) Help() string {
-	return "Example:\n\n  swarf init > swarf.yaml\n  swarf check -c swarf.yaml"
+	return "It begins with one source and Kafka, and then lists every key with its default.\n\nExample:\n\n  swarf init > swarf.yaml\n  swarf check -c swarf.yaml"
 }
 
 func (*initCmd) Run(e *env) error {

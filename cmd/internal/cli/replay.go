@@ -18,21 +18,24 @@ type replayCmd struct {
 	Devices      string `placeholder:"FILE" help:"The device model. Without it, items are inferred from the documents."`
 	Device       string `placeholder:"NAME" help:"Whose SHDR log this is, if the model has several devices."`
 	TimeZone     string `default:"UTC" placeholder:"ZONE" help:"The zone of times that name none (default UTC)."`
-	NativeScale  string `enum:"divide,multiply" default:"divide" help:"Whether SHDR values are divided or multiplied by nativeScale."`
+	NativeScale  string `enum:"divide,multiply" default:"divide" placeholder:"HOW" help:"divide (default) or multiply SHDR values by nativeScale."`
 	Encoding     string `placeholder:"NAME" help:"The code page of an SHDR log that is not UTF-8, such as Shift_JIS."`
 	NumericTime  string `enum:"relative,unix_s,unix_ms,unix_us,unix_ns" default:"relative" placeholder:"KIND" help:"What a log's timestamp is if it is a number: relative (milliseconds; default), unix_s, unix_ms, unix_us or unix_ns."`
 	NoConversion bool   `help:"Take a log's values as they come, like ConversionRequired = no in agent.cfg."`
-	Name         string `default:"replay" help:"The source column."`
+	Name         string `default:"replay" placeholder:"NAME" help:"The source column (default ${default})."`
 
 	fileFlag
 	kafkaFlags
 	messageFlags
 	Out    string `placeholder:"DIR" help:"Write DIR/<table>.arrows, .jsonl or .csv, in place of Kafka."`
-	Format string `enum:",arrow,jsonl,csv" default:"" placeholder:"FORMAT" help:"arrow (default), jsonl or csv."`
+	Format string `enum:",arrow,jsonl,csv" default:"" placeholder:"FORMAT" help:"For --out: arrow (default), jsonl or csv."`
 }
 
 func (*replayCmd) Help() string {
-	return `Examples:
+	return `It writes the tables to files with --out, or else to Kafka. Of a configuration
+it takes the windows, the spectra, the plant and Kafka.
+
+Examples:
 
   swarf replay sample.xml --devices Devices.xml --out tables --format csv
   swarf replay adapter.log --devices Devices.xml --kafka broker:9092`
@@ -63,22 +66,24 @@ func (cmd *replayCmd) Run(e *env) error {
 }
 
 func (cmd *replayCmd) load() (*config.Config, error) {
-	c, err := cmd.read()
+	c, err := cmd.parse()
 	if err != nil {
 		return nil, err
 	}
 	cmd.kafkaFlags.apply(c)
 	cmd.messageFlags.apply(c)
+	var errs []error
 	switch {
 	case cmd.Out != "" && len(cmd.Kafka) > 0, cmd.Out == "" && len(c.Kafka.Brokers) == 0:
-		return nil, usagef("give either --out DIR or --kafka HOST:PORT")
+		errs = append(errs, errors.New("give either --out DIR or --kafka HOST:PORT"))
 	case cmd.Out == "" && cmd.Format != "":
-		return nil, usagef("--format goes with --out")
+		errs = append(errs, errors.New("--format goes with --out"))
 	}
 	if err := config.CheckName(cmd.Name); err != nil {
-		return nil, usagef("--name: %w", err)
+		errs = append(errs, fmt.Errorf("--name: %w", err))
 	}
-	if err := c.CheckReplay(cmd.Out == ""); err != nil {
+	toKafka := cmd.Out == "" && len(c.Kafka.Brokers) > 0
+	if err := errors.Join(c.CheckReplay(toKafka), errors.Join(errs...)); err != nil {
 		return nil, usageError{err}
 	}
 	return c, nil

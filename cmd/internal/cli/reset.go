@@ -18,11 +18,11 @@ import (
 type resetCmd struct {
 	Trigger string `arg:"" help:"MANUAL or MAINTENANCE; also ACTION_COMPLETE, POWER_ON or LIFE."`
 	Source  string `placeholder:"NAME" help:"Only this source."`
-	Device  string `placeholder:"D" help:"Only the devices whose name matches."`
+	Device  string `placeholder:"GLOB" help:"Only the devices whose name matches."`
 	Items   string `placeholder:"GLOB" help:"Only the items whose id, name or type matches."`
 	fileFlag
-	HTTP  string `name:"http" placeholder:"ADDR" help:"Where the running swarf serves HTTP (default 127.0.0.1:8740)."`
-	Token string `env:"SWARF_TOKEN" help:"Its http.token."`
+	HTTP  string `name:"http" placeholder:"HOST:PORT" help:"Where the running swarf serves HTTP (default 127.0.0.1:8740)."`
+	Token string `env:"SWARF_TOKEN" placeholder:"TOKEN" help:"Its http.token."`
 }
 
 func (*resetCmd) Help() string {

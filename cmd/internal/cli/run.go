@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"runtime/pprof"
 	"syscall"
+	"time"
 
 	"swarf/cmd/internal/config"
 	"swarf/cmd/internal/engine"
@@ -17,15 +18,19 @@ import (
 
 type runCmd struct {
 	runFlags
-	Profile string `placeholder:"FILE" help:"Write a CPU profile of the whole run."`
+	For     time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
+	Profile string        `placeholder:"FILE" help:"Write a CPU profile of the whole run."`
 }
 
 func (*runCmd) Help() string {
-	return `SIGINT and SIGTERM flush and stop. SIGHUP reads the file again.
+	return runFlagsHelp + `
+
+Ctrl-C and SIGTERM flush and stop. SIGHUP reads the file again.
 
 Examples:
 
-  swarf run --mtconnect http://agent:5000 --kafka broker:9092
+  swarf run --mtconnect agent:5000 --kafka broker:9092
+  swarf run --isel router=isel-pc --ua press=10.0.0.5:4840 --kafka embedded
   swarf run -c swarf.yaml`
 }
 

@@ -18,12 +18,14 @@ type simCmd struct {
 func (*simCmd) Help() string { return "Example:\n\n  swarf sim mtconnect --listen 127.0.0.1:5000" }
 
 type simKafkaCmd struct {
-	Listen string        `default:"127.0.0.1:9092" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Listen string        `default:"127.0.0.1:9092" placeholder:"HOST:PORT" help:"Listen here (default ${default})."`
 	Memory config.Size   `default:"64MiB" placeholder:"SIZE" help:"Drop the oldest messages beyond this (default ${default})."`
-	For    time.Duration `placeholder:"D" help:"Stop after this long."`
+	For    time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
 }
 
-func (*simKafkaCmd) Help() string { return "Example:\n\n  swarf sim kafka --listen 127.0.0.1:9092" }
+func (*simKafkaCmd) Help() string {
+	return "Prints its address.\n\nExample:\n\n  swarf sim kafka --listen 127.0.0.1:9092"
+}
 
 func (cmd *simKafkaCmd) Run(e *env) error {
 	b, err := embedded.Start(embedded.Options{Listen: cmd.Listen, Memory: int64(cmd.Memory), Log: e.log})

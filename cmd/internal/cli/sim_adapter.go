@@ -13,12 +13,12 @@ import (
 type simAdapterCmd struct {
 	Log string `arg:"" optional:"" help:"An SHDR log to play in place of the mill."`
 
-	Listen string  `default:"127.0.0.1:7878" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Listen string  `default:"127.0.0.1:7878" placeholder:"HOST:PORT" help:"Listen here (default ${default})."`
 	Speed  float64 `default:"1" placeholder:"X" help:"Play the log this many times as fast, or at once with 0 (default ${default})."`
 	millFlags
 	WriteDevices string        `placeholder:"FILE" help:"Write the mill's device model, for 'swarf run --devices'."`
-	Heartbeat    time.Duration `default:"10s" placeholder:"D" help:"Ask for a PING this often; 0 answers none (default ${default})."`
-	For          time.Duration `placeholder:"D" help:"Stop after this long."`
+	Heartbeat    time.Duration `default:"10s" placeholder:"DURATION" help:"Ask for a PING this often; 0 answers none (default ${default})."`
+	For          time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
 }
 
 func (*simAdapterCmd) Help() string {

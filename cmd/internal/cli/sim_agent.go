@@ -13,7 +13,7 @@ import (
 
 // millFlags describe the mill behind a simulated agent or adapter.
 type millFlags struct {
-	Name     string  `default:"Mill" help:"The device's name (default ${default})."`
+	Name     string  `default:"Mill" placeholder:"NAME" help:"The device's name (default ${default})."`
 	Seed     uint64  `placeholder:"N" help:"Another seed gives another run."`
 	Channels int     `default:"3" placeholder:"N" help:"Vibration channels (default ${default})."`
 	Rate     float64 `default:"10000" placeholder:"HZ" help:"Their sample rate (default ${default})."`
@@ -46,13 +46,13 @@ func (f *millFlags) config(e *env) (c mill.Config, err error) {
 }
 
 type simAgentCmd struct {
-	Listen string `default:"127.0.0.1:5000" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Listen string `default:"127.0.0.1:5000" placeholder:"HOST:PORT" help:"Listen here (default ${default})."`
 	millFlags
 	Manual bool          `help:"Do only what POST /mill/COMMAND says."`
-	Agent  string        `enum:"2.7,1.4,dotnet,haas" default:"2.7" help:"Behave as version 2.7 or 1.4 of the reference agent, as MTConnect.NET (dotnet), or as a Haas control (haas)."`
-	Quirk  []string      `enum:"only-current,frozen-sequences,no-accept-encoding,no-streaming,leaves-out" placeholder:"NAME" help:"Add a defect of some agents: ${enum}. Repeatable."`
+	Agent  string        `enum:"2.7,1.4,dotnet,haas" default:"2.7" placeholder:"KIND" help:"Behave as version 2.7 (default) or 1.4 of the reference agent, as MTConnect.NET (dotnet), or as a Haas control (haas)."`
+	Quirk  []string      `enum:"only-current, frozen-sequences, no-accept-encoding, no-streaming, leaves-out" placeholder:"NAME" help:"Add a defect of some agents: ${enum}."`
 	Buffer int           `default:"32768" placeholder:"N" help:"Observations in the ring buffer (default ${default})."`
-	For    time.Duration `placeholder:"D" help:"Stop after this long."`
+	For    time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
 }
 
 func (*simAgentCmd) Help() string {

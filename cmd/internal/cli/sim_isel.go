@@ -12,15 +12,15 @@ import (
 )
 
 type simIselCmd struct {
-	Listen string        `default:"127.0.0.1:4840" placeholder:"ADDR" help:"Listen here (default ${default})."`
+	Listen string        `default:"127.0.0.1:4840" placeholder:"HOST:PORT" help:"Listen here (default ${default})."`
 	Idle   bool          `help:"Run no job but those that a client sends."`
 	State  string        `placeholder:"DIR" help:"Offer only secure endpoints, with the certificates of this state folder."`
-	For    time.Duration `placeholder:"D" help:"Stop after this long."`
+	For    time.Duration `placeholder:"DURATION" help:"Stop after this long, such as 30s."`
 }
 
 func (*simIselCmd) Help() string {
-	return "Anyone who connects may call its methods. Example:\n\n" +
-		"  swarf sim isel --listen 127.0.0.1:4840 &\n  swarf run --isel opc.tcp://127.0.0.1:4840 --kafka embedded"
+	return "Prints its URL. Anyone who connects may call its methods.\n\nExample:\n\n" +
+		"  swarf sim isel --listen 127.0.0.1:4840 &\n  swarf run --isel 127.0.0.1:4840 --kafka embedded"
 }
 
 func (cmd *simIselCmd) Run(e *env) (err error) {
@@ -33,7 +33,7 @@ func (cmd *simIselCmd) Run(e *env) (err error) {
 	}
 	listener, err := net.Listen("tcp", cmd.Listen)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
 	fmt.Fprintf(e.Out, "opc.tcp://%s\n", listener.Addr())
 	ctx, cancel := e.limited(cmd.For)

@@ -14,6 +14,7 @@ import (
 	"swarf/cmd/internal/config"
 	"swarf/encode"
 	"swarf/ingest"
+	"swarf/internal/suggest"
 	"swarf/sink/kafka"
 )
 
@@ -25,17 +26,19 @@ type tailCmd struct {
 	Table string `arg:"" enum:"${tables}" help:"One of ${enum}."`
 	fileFlag
 	kafkaFlags
-	Format    *string  `enum:"narrow,table,jsonl,csv" placeholder:"F" help:"narrow (the default on a terminal), table (the default elsewhere), jsonl or csv."`
+	Format    *string  `enum:"narrow,table,jsonl,csv" placeholder:"FORMAT" help:"narrow (the default on a terminal), table (the default elsewhere), jsonl or csv."`
 	Columns   []string `placeholder:"NAME" help:"Only these columns, in this order. An item also has a name and units."`
 	Sources   []string `placeholder:"GLOB" help:"Only the sources whose name matches."`
 	Items     []string `placeholder:"GLOB" help:"Only the items whose id, name or type matches."`
-	Since     *string  `placeholder:"D|TIME" help:"Begin with the rows of 15m, 8h or 7d ago, or of 2026-01-05T06:00:00Z, by their own time."`
+	Since     *string  `placeholder:"WHEN" help:"Begin with the rows of 15m, 8h or 7d ago, or of 2026-01-05T06:00:00Z, by their own time."`
 	FromStart bool     `help:"Begin with the oldest message. The items table always does."`
-	ToEnd     bool     `help:"Stop at the end instead of following."`
+	ToEnd     bool     `help:"Print what is there and stop, instead of following."`
 }
 
 func (*tailCmd) Help() string {
-	return `Examples:
+	return `It prints new rows as they come, until Ctrl-C.
+
+Examples:
 
   swarf tail windows --kafka broker:9092 --items 'vib_*'
   swarf tail alarms --kafka broker:9092 --since 8h --columns start,device,text
@@ -43,13 +46,14 @@ func (*tailCmd) Help() string {
 }
 
 func (cmd *tailCmd) Run(e *env) error {
-	c, err := cmd.read()
+	c, err := cmd.parse()
 	if err != nil {
 		return err
 	}
 	cmd.apply(c)
 	if len(c.Kafka.Brokers) == 0 || c.Kafka.IsEmbedded() {
-		return usagef("give the broker's address with --kafka HOST:PORT; a swarf with an embedded broker prints it at the start")
+		const advice = "give the broker's address with --kafka HOST:PORT; a swarf with an embedded broker prints it at the start"
+		return usageError{errors.Join(c.CheckParsed(), errors.New(advice))}
 	}
 	if err := c.CheckKafka(); err != nil {
 		return usageError{err}
@@ -89,7 +93,7 @@ func (cmd *tailCmd) newPrinter(e *env, cluster kafka.Config) (*encode.Printer, e
 		printer.Keep = func(key encode.ItemKey) bool { return names.matches(key, cmd.Items) }
 	}
 	if err := printer.Select(cmd.Columns); err != nil {
-		return nil, usagef("--columns: %w", err)
+		return nil, usagef("--columns: %w", suggest.Extend(err))
 	}
 	if cmd.Since != nil {
 		printer.Since, err = parseSince(*cmd.Since, time.Now())
@@ -146,7 +150,8 @@ func (cmd *tailCmd) print(e *env, cluster kafka.Config, printer *encode.Printer)
 		return err
 	})
 	if len(wanted) > 0 && !slices.Contains(slices.Collect(maps.Values(wanted)), true) {
-		e.log.Warn("--sources matches no source of this table", "sources", strings.Join(slices.Sorted(maps.Keys(wanted)), ","))
+		sources := slices.Sorted(maps.Keys(wanted))
+		e.log.Warn("--sources matches no source of this table"+suggest.Hint(cmd.Sources[0], sources), "sources", strings.Join(sources, ","))
 	}
 	if err == nil && unreadable > 0 {
 		err = errors.New(counted(unreadable, "message") + " could not be read")

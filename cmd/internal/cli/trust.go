@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/term"
 
+	"swarf/cmd/internal/config"
 	"swarf/internal/ua/client"
 	"swarf/uaserve/pki"
 )
@@ -115,7 +116,7 @@ func nameOf(c *x509.Certificate) string {
 
 type trustAcceptCmd struct {
 	decision
-	From      string   `placeholder:"URL" help:"Fetch the certificate with that thumbprint from this OPC UA server."`
+	From      string   `placeholder:"ADDRESS" help:"Fetch the certificate with that thumbprint from this OPC UA server."`
 	As        []string `placeholder:"ROLE" enum:"client,machine" help:"Trust it as a client of swarf's server, as a machine that swarf reads, or as client,machine."`
 	Authority bool     `help:"Also trust every certificate that it issues."`
 }
@@ -130,7 +131,7 @@ Examples:
   swarf trust accept 3f9a1c0b7e52d648
   swarf trust accept scada.der --as client
   swarf trust accept plant-ca.pem --authority --as machine
-  swarf trust accept 3f9a1c0b7e52d648 --from opc.tcp://isel-pc:4840`
+  swarf trust accept 3f9a1c0b7e52d648 --from isel-pc:4840`
 }
 
 func (cmd *trustAcceptCmd) Run(e *env) error {
@@ -150,7 +151,7 @@ func (cmd *trustAcceptCmd) Run(e *env) error {
 	err := cmd.apply(e, cmd.accept)
 	_, isUsage := errors.AsType[usageError](err)
 	if _, notFile := os.Stat(cmd.Certificates[0]); notFile != nil && (isUsage || errors.Is(err, pki.ErrUnknownCertificate)) {
-		return fmt.Errorf("%w. If the thumbprint is from swarf check, which stores no certificate, add --from and the machine's URL", err)
+		return fmt.Errorf("%w. If the thumbprint is from swarf check, which stores no certificate, add --from and the machine's address", err)
 	}
 	return err
 }
@@ -175,6 +176,10 @@ func fetchCertificate(ctx context.Context, address, thumbprint, file string) err
 	prefix := strings.ToLower(strings.ReplaceAll(thumbprint, ":", ""))
 	if len(prefix) < minDigits {
 		return usagef("--from needs %d or more digits of a thumbprint, and got %q", minDigits, thumbprint)
+	}
+	address, err := config.ServerURL(address)
+	if err != nil {
+		return usagef("--from: %w", err)
 	}
 	server, err := client.ParseURL(address)
 	if err != nil {

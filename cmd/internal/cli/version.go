@@ -11,8 +11,12 @@ type versionCmd struct{}
 func (*versionCmd) Help() string { return "Example:\n\n  swarf version" }
 
 func (*versionCmd) Run(e *env) error {
-	_, err := fmt.Fprintf(e.Out, "swarf %s (%s, %s/%s)\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Fprintln(e.Out, versionLine())
 	return err
+}
+
+func versionLine() string {
+	return fmt.Sprintf("swarf %s (%s, %s/%s)", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 // version is what Go stamps from git: the tag, or the commit and its time.

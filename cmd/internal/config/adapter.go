@@ -35,11 +35,12 @@ func UnixTimeUnit(numericTime string) time.Duration {
 	return 0
 }
 
-// checkAdapter returns the source's default name, or "" after an error.
+// checkAdapter returns the source's default name.
 func (c *Config) checkAdapter(key string, s *Source) string {
 	if s.Devices == "" {
-		c.errorf(key, "an SHDR adapter needs its device model: give the agent's Devices.xml with --devices, or as devices in a file")
+		c.errorf(key+".devices", "an SHDR adapter needs its device model: give the agent's Devices.xml with --devices, or as devices in a file")
 	}
+	c.checkFile(key+".devices", s.Devices)
 	c.zone(key+".time_zone", s.TimeZone)
 	if s.NativeScale != "" {
 		c.choose(key+".native_scale", s.NativeScale, "divide", "multiply")
@@ -49,9 +50,6 @@ func (c *Config) checkAdapter(key string, s *Source) string {
 	}
 	if _, err := charset.Named(s.Encoding); s.Encoding != "" && err != nil {
 		c.errorf(key+".encoding", "%v", err)
-	}
-	if !c.address(key+".shdr", s.SHDR) {
-		return ""
 	}
 	return hostName(s.SHDR)
 }

@@ -76,14 +76,24 @@ func (c *Config) checkAgent(key string, s *Source) string {
 	if s.Format != "" {
 		c.choose(key+".format", s.Format, "xml", "json")
 	}
-	if _, err := s.TLS.Load(); err != nil {
-		c.errorf(key+".tls", "%v", err)
-	} else if s.TLS != (AgentTLS{}) && !strings.HasPrefix(strings.ToLower(s.MTConnect), "https://") {
-		c.errorf(key+".tls", "has no effect unless the URL begins with https://")
-	}
+	c.checkAgentTLS(key, s)
 	name, err := mtconnect.DefaultName(s.MTConnect)
 	if err != nil {
 		c.errorf(key+".mtconnect", "%v", err)
 	}
 	return name
+}
+
+func (c *Config) checkAgentTLS(key string, s *Source) {
+	if s.TLS != (AgentTLS{}) && !strings.HasPrefix(s.MTConnect, "https://") && !c.isUnread(key+".mtconnect") {
+		c.errorf(key+".tls", "has no effect unless the URL begins with https://")
+	}
+	if _, err := (AgentTLS{CAFile: s.TLS.CAFile}).Load(); err != nil {
+		c.errorAmong(below(key, "tls.ca_file"), key+".tls", "%v", err)
+	}
+	if _, err := (AgentTLS{CertFile: s.TLS.CertFile, KeyFile: s.TLS.KeyFile}).Load(); err != nil {
+		for line := range strings.Lines(err.Error()) { // one for each file
+			c.errorAmong(below(key, "tls.cert_file", "tls.key_file"), key+".tls", "%s", strings.TrimSpace(line))
+		}
+	}
 }

@@ -1,19 +1,14 @@
 // Package config reads and checks swarf's configuration. It connects to
-// nothing. Every error names its file and line, or its flag.
+// nothing. All errors come in one report, each with its file and line, or its flag.
 package config
 
 import (
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 
-	"swarf/cmd/internal/suggest"
 	"swarf/pipeline"
 	"swarf/sink/spool"
 )
@@ -35,8 +30,10 @@ type Config struct {
 	SpoolLimit     Size          `yaml:"spool_limit"`
 
 	pipeline pipeline.Config
-	places   map[string]string // where each key was set, such as "swarf.yaml:12" or "--linger"
-	errs     []error
+	file     string
+	places   map[string]place // by key, such as "windows[0].every"
+	unread   []string         // keys; see report.go
+	errs     []placedError
 }
 
 // Off in place of an address turns a listener off.
@@ -58,27 +55,17 @@ func Default() *Config {
 		HTTP:           HTTP{Listen: "127.0.0.1:8740"},
 		State:          "swarf-state",
 		SpoolLimit:     spool.DefaultLimit,
-		places:         map[string]string{},
+		places:         map[string]place{},
 	}
 }
 
-// Load reads a file over the defaults. Check it once the flags are applied.
+// Load is Parse for a file.
 func Load(file string) (*Config, error) {
 	text, err := os.ReadFile(file)
 	if err != nil {
 		return nil, fmt.Errorf("read the configuration: %w", err)
 	}
 	return Parse(file, text, os.LookupEnv)
-}
-
-// SetBy notes that a flag has set a key, for the sake of messages.
-func (c *Config) SetBy(key, flag string) {
-	for other := range c.places {
-		if strings.HasPrefix(other, key+".") || strings.HasPrefix(other, key+"[") {
-			delete(c.places, other)
-		}
-	}
-	c.places[key] = flag
 }
 
 // CheckRun returns every error that stands in the way of "swarf run".
@@ -110,67 +97,17 @@ func (c *Config) CheckKafka() error {
 	return c.takeErrors()
 }
 
-func (c *Config) takeErrors() error {
-	err := errors.Join(c.errs...)
-	c.errs = nil
-	return err
-}
+// CheckParsed returns only what Parse could not read, for a command that uses a key or two.
+func (c *Config) CheckParsed() error { return c.takeErrors() }
 
-// Place returns where a key such as "windows[0].every" was set, or else the
-// nearest key above it.
-func (c *Config) Place(key string) string {
-	for key != "" {
-		if place, ok := c.places[key]; ok {
-			return place
-		}
-		key = key[:max(0, strings.LastIndexAny(key, ".["))]
+// checkFile checks that a file, if one is named, is there to be read.
+func (c *Config) checkFile(key string, path Path) {
+	if path == "" {
+		return
 	}
-	return c.places[""]
-}
-
-// errorf notes what is wrong with a key.
-func (c *Config) errorf(key, format string, args ...any) {
-	text := fmt.Sprintf(format, args...)
-	switch place := c.Place(key); {
-	case strings.HasPrefix(place, "--"):
-		text = place + ": " + text
-	case place == "":
-		text = key + ": " + text
-	case key == "":
-		text = place + ": " + text
-	default:
-		text = place + ": " + key + ": " + text
+	if _, err := os.Stat(string(path)); err != nil {
+		c.errorf(key, "cannot read %s: %v", path, errors.Unwrap(err))
 	}
-	c.errs = append(c.errs, errors.New(text))
-}
-
-// choose checks that a value is one of the choices.
-func (c *Config) choose(key, value string, choices ...string) bool {
-	if slices.Contains(choices, value) {
-		return true
-	}
-	c.errorf(key, "%q is not known; did you mean %s? The choices are %s",
-		value, suggest.Nearest(value, choices, 1)[0], strings.Join(choices, ", "))
-	return false
-}
-
-// address checks a HOST:PORT.
-func (c *Config) address(key, value string) bool {
-	_, port, err := net.SplitHostPort(value)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		c.errorf(key, "%q is no HOST:PORT", value)
-		return false
-	}
-	return true
-}
-
-// IsLoopback reports whether only this computer can reach a host or HOST:PORT.
-func IsLoopback(address string) bool {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		host = strings.Trim(address, "[]")
-	}
-	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
 }
 
 // resolve makes a file name from a configuration file relative to that file.

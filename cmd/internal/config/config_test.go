@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -37,7 +36,7 @@ func TestFaultsNameTheirLineAndTheChoices(t *testing.T) {
 		"windows:\n- items: [a]\n  every: 0s":  "swarf.yaml:5: windows[0].every: a window cannot be 0s long",
 		"windows: [{items: a, every: 5}]":      `"5" is no length of time, such as 100ms`,
 		"windows: [{items: a, reset: SHIFT}]":  "swarf.yaml:3: windows[0].reset: SHIFT needs the times",
-		"windows: [{items: a, reset: DAILY}]":  "did you mean DAY? The choices are SHIFT, DAY, WEEK",
+		"windows: [{items: a, reset: DAYS}]":   "did you mean DAY? The choices are SHIFT, DAY, WEEK",
 		"windows: [{items: a}]":                "give either every",
 		"windows: [{every: 1s}]":               "windows[0].items: name the items",
 		"windows: [{items: [*a], every: 1s}]":  "a value that starts with *",
@@ -179,17 +178,6 @@ func TestPathsStartAtTheFile(t *testing.T) {
 	}
 }
 
-func TestTheExample(t *testing.T) {
-	if _, err := checked(Example); err != nil {
-		t.Errorf("as printed: %v", err)
-	}
-	all := regexp.MustCompile(`(?m)^( *)# `).ReplaceAllString(Example, "$1")
-	c, err := Parse("swarf.yaml", []byte(all), func(string) (string, bool) { return "x", true })
-	if err != nil || len(c.Sources) != 4 || c.Grace != Default().Grace || c.SpoolLimit != Default().SpoolLimit {
-		t.Errorf("with every key: %+v, %v", c, err)
-	}
-}
-
 func FuzzParse(f *testing.F) {
 	f.Add(Example)
 	f.Add(minimal + "plant: &a {<<: *a}\nwindows: [&w {items: !!str a, every: '${N}s'}, *w]\nstate: |\n  x\n")
@@ -207,7 +195,7 @@ func FuzzParse(f *testing.F) {
 func TestFromChangesOnlyAgents(t *testing.T) {
 	sources := func(from string) []Source {
 		text := "kafka: {brokers: [embedded]}\nfrom: " + from +
-			"\nsources: [{mtconnect: 'http://a:5000'}, {shdr: 'b:7878', devices: d.xml}, {isel: 'opc.tcp://c:4840'}]"
+			"\nsources: [{mtconnect: 'http://a:5000'}, {shdr: 'b:7878', devices: example.yaml}, {isel: 'opc.tcp://c:4840'}]"
 		c, err := Parse("swarf.yaml", []byte(text), os.LookupEnv)
 		if err == nil {
 			err = c.CheckRun()

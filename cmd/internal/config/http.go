@@ -9,6 +9,6 @@ type HTTP struct {
 
 func (c *Config) checkHTTP() {
 	if c.HTTP.Listen != Off {
-		c.address("http.listen", c.HTTP.Listen)
+		c.checkHostPort("http.listen", c.HTTP.Listen, "127.0.0.1:8740, or off")
 	}
 }

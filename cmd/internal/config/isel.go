@@ -1,6 +1,8 @@
 package config
 
 import (
+	"fmt"
+
 	"swarf/ingest/isel"
 	mirror "swarf/uaserve/isel"
 )
@@ -28,8 +30,10 @@ func (s *Source) IselConfig() isel.Config {
 
 // checkIsel returns the source's default name, or "" after an error.
 func (c *Config) checkIsel(key string, s *Source) string {
-	if _, err := mirror.ParseGroups(s.Commands); err != nil {
-		c.errorf(key+".commands", "%v", err)
+	for i, group := range s.Commands {
+		if _, err := mirror.ParseGroups([]string{group}); err != nil {
+			c.errorf(fmt.Sprintf("%s.commands[%d]", key, i), "%v", err)
+		}
 	}
 	return c.checkServer(key, s, func(s *Source) error {
 		_, err := isel.New(s.IselConfig())

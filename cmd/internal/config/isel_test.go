@@ -24,8 +24,8 @@ func TestIselKeys(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	for keys, want := range map[string]string{
-		`{isel: "isel-pc:4840"}`:                                         "swarf.yaml:3: sources[0].isel: \"isel-pc:4840\" is no OPC UA address",
-		`{isel: "opc.tcp://a", commands: [job]}`:                         `sources[0].commands: "job" is no group`,
+		`{isel: "http://isel-pc"}`:                                       "swarf.yaml:3: sources[0].isel: the address begins with http://",
+		`{isel: "opc.tcp://a", commands: [job]}`:                         `sources[0].commands[0]: "job" is no group`,
 		`{isel: "opc.tcp://a", security: off}`:                           "sources[0].security",
 		`{isel: "opc.tcp://a", interval: 10us}`:                          "between 1ms and 1h",
 		`{isel: "opc.tcp://a", server_thumbprint: 3f2a}`:                 "40 hexadecimal digits",
@@ -48,7 +48,7 @@ func TestTheKeysOfAUASource(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	for keys, want := range map[string]string{
-		`{ua: "plc:4840"}`:                         `sources[0].ua: "plc:4840" is no OPC UA address`,
+		`{ua: "me:pw@plc"}`:                        `sources[0].ua: the address holds a login`,
 		`{ua: "opc.tcp://a", commands: [jobs]}`:    "applies only to isel sources",
 		`{ua: "opc.tcp://a", series: {Wave: 0}}`:   "a positive number of hertz",
 		`{ua: "opc.tcp://a", isel: "opc.tcp://a"}`: "exactly one of",

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"swarf/encode"
@@ -60,21 +61,63 @@ func (c *Config) checkKafka(used bool) {
 			c.errorf(key, "%s is named twice", table)
 		}
 	}
-	switch {
-	case !used:
-		return
-	case len(k.Brokers) == 0:
-		c.errorf("kafka.brokers", "no broker is named: give --kafka HOST:PORT, or --kafka embedded for a first try")
-		return
-	case k.IsEmbedded():
-		k.Brokers = []string{"127.0.0.1:9092"}
+	if used {
+		c.checkBrokers()
+		c.checkCluster()
 	}
-	for _, broker := range k.Brokers {
-		if !c.address("kafka.brokers", broker) {
-			return
+}
+
+const exampleBroker = "kafka:9092"
+
+func (c *Config) checkBrokers() {
+	if len(c.Kafka.Brokers) == 0 {
+		c.errorf("kafka.brokers", "no broker is named: give --kafka HOST:PORT, or --kafka embedded for a first try")
+	}
+	if c.Kafka.IsEmbedded() {
+		return
+	}
+	for i, broker := range c.Kafka.Brokers {
+		key := fmt.Sprintf("kafka.brokers[%d]", i)
+		// An address with a login is not for quoting, and the sink knows that.
+		if strings.Contains(broker, "@") || c.checkHostPort(key, broker, exampleBroker) {
+			c.validate(key, kafka.Config{Brokers: []string{broker}})
 		}
 	}
-	if err := k.Validate(); err != nil {
-		c.errorf("kafka", "%v", err)
+}
+
+// checkCluster has the sink judge each setting alone, as it tells only of its first error.
+func (c *Config) checkCluster() {
+	k := c.Kafka.Config
+	c.validate("kafka.topic_prefix", kafka.Config{TopicPrefix: k.TopicPrefix})
+	c.validate("kafka.partitions", kafka.Config{Partitions: k.Partitions})
+	c.validate("kafka.replication", kafka.Config{Replication: k.Replication})
+	c.validate("kafka.retention", kafka.Config{Retention: k.Retention})
+	c.validate("kafka.max_message", kafka.Config{MaxMessage: k.MaxMessage})
+	if k.TLS != nil {
+		c.validate("kafka.tls.ca_file", kafka.Config{TLS: &kafka.TLS{CAFile: k.TLS.CAFile}})
+		c.validate("kafka.tls", kafka.Config{TLS: &kafka.TLS{CertFile: k.TLS.CertFile, KeyFile: k.TLS.KeyFile}})
+	}
+	if k.SASL != nil && c.choose("kafka.sasl.mechanism", strings.ToUpper(k.SASL.Mechanism), "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER") {
+		c.validate("kafka.sasl", kafka.Config{SASL: k.SASL})
+	}
+}
+
+// validate notes the sink's error for one key, at the key within it that the error begins with.
+func (c *Config) validate(key string, part kafka.Config) {
+	if part.Brokers == nil {
+		part.Brokers = []string{exampleBroker}
+	}
+	err := part.Validate()
+	if err == nil {
+		return
+	}
+	named, text, found := strings.Cut(err.Error(), ": ")
+	switch {
+	case !found || strings.Contains(named, " "):
+		c.errorf(key, "%v", err)
+	case isWithin(named, key):
+		c.errorAmong([]string{key}, named, "%s", text)
+	default:
+		c.errorf(key, "%s", text)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"swarf/internal/suggest"
 	"swarf/pipeline/machine"
 )
 
@@ -17,7 +18,7 @@ func (c *Config) checkMachines(key string, s *Source) {
 		bindings := s.Machines[device]
 		for _, fact := range slices.Sorted(maps.Keys(bindings)) {
 			if err := bindings[fact].Validate(fact); err != nil {
-				c.errorf(key+".machines."+device+"."+fact, "%v", err)
+				c.errorf(key+".machines."+device+"."+fact, "%v", suggest.Extend(err))
 			}
 		}
 	}

@@ -3,7 +3,9 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"path/filepath"
+	"reflect"
 
 	"swarf/uaserve/pki"
 	"swarf/uaserve/server"
@@ -92,11 +94,9 @@ func (u OPCUAUser) server() (user server.User, err error) {
 
 func (c *Config) checkOPCUA() {
 	if c.OPCUA.Listen != Off {
-		c.address("opcua.listen", c.OPCUA.Listen)
+		c.checkHostPort("opcua.listen", c.OPCUA.Listen, "127.0.0.1:4841, or off")
 	}
-	if err := (&server.Config{Limits: c.OPCUA.Limits.server()}).Check(); err != nil {
-		c.errorf("opcua.limits", "%v", err)
-	}
+	c.checkLimits()
 	for i, name := range c.OPCUA.Hostnames {
 		if err := pki.CheckHostname(name); err != nil {
 			c.errorf(fmt.Sprintf("opcua.hostnames[%d]", i), "%v", err)
@@ -109,9 +109,25 @@ func (c *Config) checkOPCUA() {
 		if user, err := u.server(); err != nil {
 			c.errorf(key+".certificate", "%v", err)
 		} else if err := (&server.Config{Users: append(sound, user)}).Check(); err != nil {
-			c.errorf(key, "%v", err)
+			c.errorAmong(below(key, "name", "password_hash", "certificate"), key, "%v", err)
 		} else {
 			sound = append(sound, user)
+		}
+	}
+}
+
+// checkLimits adds the limits one by one, as the server tells only of its first error.
+func (c *Config) checkLimits() {
+	var sound OPCUALimits
+	targets := maps.Collect(fieldsOf(reflect.ValueOf(&sound).Elem()))
+	for name, field := range fieldsOf(reflect.ValueOf(c.OPCUA.Limits)) {
+		if name == "connection_memory" && (sound.MessageSize != c.OPCUA.Limits.MessageSize || c.isUnread("opcua.limits.message_size")) {
+			continue // it is judged by the message size
+		}
+		targets[name].Set(field)
+		if err := (&server.Config{Limits: sound.server()}).Check(); err != nil {
+			c.errorf("opcua.limits."+name, "%v", err)
+			targets[name].SetZero()
 		}
 	}
 }

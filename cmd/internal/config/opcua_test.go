@@ -52,7 +52,7 @@ func TestOPCUAUsers(t *testing.T) {
 		`{users: [{name: a, password_hash: hunter2}]}`: "swarf trust password",
 		`{users: [{name: a, role: admin}]}`:            "opcua.users[0].role",
 		`{users: [{name: a, certificate: gone.pem}]}`:  "opcua.users[0].certificate",
-		`{limits: {message_size: 1KB}}`:                "opcua.limits: the message size",
+		`{limits: {message_size: 1KB}}`:                "opcua.limits.message_size: the message size",
 		`{users: [{name: a, password_hash: "` + hash + `"}, {name: a, password_hash: "` + hash + `"}]}`: "opcua.users[1]: users",
 	} {
 		if _, err := parseOPCUA(t, text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {

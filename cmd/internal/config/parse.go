@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"encoding"
 	"errors"
 	"fmt"
@@ -16,16 +17,19 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"swarf/cmd/internal/suggest"
 	"swarf/ingest/charset"
+	"swarf/internal/suggest"
 )
 
-// Parse reads a configuration over the defaults. It walks the YAML tree itself,
-// to keep each key's line, to report all errors at once, and to expand ${VAR}
-// inside values, where a secret's characters cannot change the structure.
+// Parse reads a configuration over the defaults, and fails only on text that is not
+// YAML. All other errors wait for one of the Check methods, which the caller must
+// call once the flags are applied.
+//
+// It walks the YAML tree itself, to keep each key's line, to go on after an error, and
+// to expand ${VAR} inside values, where a secret's characters cannot change the structure.
 func Parse(file string, text []byte, lookupEnv func(string) (string, bool)) (*Config, error) {
-	d := decoder{Config: Default(), file: file, lookupEnv: lookupEnv}
-	d.places[""] = file
+	d := decoder{Config: Default(), lookupEnv: lookupEnv}
+	d.file = file
 	text = charset.Decode(text)
 	for documents := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var document yaml.Node
@@ -37,7 +41,7 @@ func Parse(file string, text []byte, lookupEnv func(string) (string, bool)) (*Co
 		d.decode("", document.Content[0], reflect.ValueOf(d.Config).Elem())
 	}
 	d.Kafka.resolveFiles(file)
-	return d.Config, d.takeErrors()
+	return d.Config, nil
 }
 
 // pasted matches what a copy from a web page brings along, and YAML's errors do not name.
@@ -63,7 +67,6 @@ func syntaxError(file string, text []byte, err error) error {
 
 type decoder struct {
 	*Config
-	file      string
 	lookupEnv func(string) (string, bool)
 	aliases   int
 }
@@ -71,8 +74,12 @@ type decoder struct {
 // maxAliases stops aliases that refer to themselves or multiply.
 const maxAliases = 10_000
 
-func (d *decoder) mark(key string, node *yaml.Node) {
-	d.places[key] = fmt.Sprintf("%s:%d", d.file, node.Line)
+func (d *decoder) mark(key string, node *yaml.Node) { d.places[key] = place{line: node.Line} }
+
+// fail notes why a key's value cannot be read.
+func (d *decoder) fail(key, reason string) {
+	d.note(d.placeOf(key), key, reason)
+	d.unread = append(d.unread, key)
 }
 
 func (d *decoder) decode(key string, node *yaml.Node, v reflect.Value) {
@@ -81,7 +88,7 @@ func (d *decoder) decode(key string, node *yaml.Node, v reflect.Value) {
 		if d.aliases <= maxAliases {
 			d.decode(key, node.Alias, v)
 		} else if d.aliases == maxAliases+1 {
-			d.errorf(key, "more than %d aliases", maxAliases)
+			d.fail("", fmt.Sprintf("more than %d aliases", maxAliases))
 		}
 		return
 	}
@@ -100,12 +107,12 @@ func (d *decoder) decode(key string, node *yaml.Node, v reflect.Value) {
 	case v.Kind() == reflect.Slice && !isText:
 		d.list(key, node, v)
 	case wantsMapping && !isText:
-		d.errorf(key, "expected keys with values")
+		d.fail(key, "expected keys with values")
 	case node.Kind != yaml.ScalarNode:
-		d.errorf(key, "expected a single value; put text that holds a colon or brackets in quotes")
+		d.fail(key, "expected a single value; put text that holds a colon or brackets in quotes")
 	default:
 		if err := d.scalar(node.Value, v); err != nil {
-			d.errorf(key, "%v", err)
+			d.fail(key, err.Error())
 		}
 	}
 }
@@ -124,10 +131,10 @@ func (d *decoder) list(key string, node *yaml.Node, v reflect.Value) {
 }
 
 func (d *decoder) mapping(key string, node *yaml.Node, v reflect.Value) {
-	fields := map[string]reflect.Value{}
+	var fields map[string]reflect.Value
 	lines := map[string]int{}
 	if v.Kind() == reflect.Struct {
-		collectFields(v, fields)
+		fields = maps.Collect(fieldsOf(v))
 	} else if v.IsNil() {
 		v.Set(reflect.MakeMap(v.Type()))
 	}
@@ -137,53 +144,80 @@ func (d *decoder) mapping(key string, node *yaml.Node, v reflect.Value) {
 			d.decode(key, entry[1], v)
 		}
 	}
+	var unknown [][]*yaml.Node
 	for _, entry := range entries {
 		name := entry[0].Value
 		value := entry[1]
-		if entry[0].ShortTag() == "!!merge" {
-			continue
-		}
-		inner := strings.TrimPrefix(key+"."+name, ".")
-		d.mark(inner, entry[0])
-		switch field, known := fields[name]; {
+		inner := below(key, name)[0]
+		field, known := fields[name]
+		switch {
+		case entry[0].ShortTag() == "!!merge":
+		case !known && v.Kind() == reflect.Struct:
+			unknown = append(unknown, entry)
 		case lines[name] != 0:
-			d.errorf(inner, "is set twice, first on line %d", lines[name])
+			d.note(place{line: entry[0].Line}, inner, fmt.Sprintf("is set twice, first on line %d", lines[name]))
+			if field.Kind() == reflect.Struct { // what the first lacks may be here
+				d.decode(inner, value, field)
+			}
 		case known:
+			d.mark(inner, entry[0])
 			d.decode(inner, value, field)
-		case v.Kind() == reflect.Map:
+		default:
+			d.mark(inner, entry[0])
 			element := reflect.New(v.Type().Elem()).Elem()
 			d.decode(inner, value, element)
 			v.SetMapIndex(reflect.ValueOf(name).Convert(v.Type().Key()), element)
-		default:
-			d.unknownKey(inner, name, slices.Sorted(maps.Keys(fields)))
 		}
-		lines[name] = entry[0].Line
+		lines[name] = cmp.Or(lines[name], entry[0].Line)
+	}
+	for _, entry := range unknown { // last, when it is known which keys are set
+		d.unknownKey(key, entry[0], entry[1], fields)
 	}
 }
 
-func (d *decoder) unknownKey(key, name string, valid []string) {
-	hint := ""
-	if near := suggest.Nearest(name, valid, 1); len(near) > 0 {
-		hint = fmt.Sprintf("; did you mean %s? The keys here are %s", near[0], strings.Join(valid, ", "))
-	}
-	d.errs = append(d.errs, fmt.Errorf("%s: unknown key %q%s", d.Place(key), name, hint))
-}
-
-func collectFields(v reflect.Value, fields map[string]reflect.Value) {
-	for i := range v.NumField() {
-		name, option, _ := strings.Cut(v.Type().Field(i).Tag.Get("yaml"), ",")
-		if option == "inline" {
-			collectFields(v.Field(i), fields)
-		} else if name != "" && name != "-" {
-			fields[name] = v.Field(i)
+// unknownKey notes a name that the mapping at key does not have. The key that was
+// probably meant is then not missed, and if it is a section, the value is read as that.
+func (d *decoder) unknownKey(key string, name, value *yaml.Node, fields map[string]reflect.Value) {
+	valid := slices.Sorted(maps.Keys(fields))
+	d.note(place{line: name.Line}, "", fmt.Sprintf("unknown key %q%s", name.Value, adviceOnKey(name.Value, valid)))
+	nearest := suggest.Nearest(name.Value, valid)
+	for _, near := range nearest {
+		meant := below(key, near)[0]
+		if _, set := d.places[meant]; set {
+			continue
+		}
+		if len(nearest) == 1 && sectionOf(fields[near].Type()) != nil && holdsKeys(value) {
+			d.mark(meant, name)
+			d.decode(meant, value, fields[near])
+		} else {
+			d.unread = append(d.unread, meant)
 		}
 	}
+}
+
+func adviceOnKey(name string, valid []string) string {
+	if hint := suggest.Hint(name, valid); hint != "" {
+		return hint
+	}
+	if sections := sectionsWith(name); sections != nil {
+		return "; it belongs " + strings.Join(sections, " or ")
+	}
+	return ". The keys here are " + strings.Join(valid, ", ")
+}
+
+// holdsKeys reports whether a node is a mapping, or a list that begins with one.
+func holdsKeys(node *yaml.Node) bool {
+	if node.Kind == yaml.SequenceNode && len(node.Content) > 0 {
+		node = node.Content[0]
+	}
+	return node.Kind == yaml.MappingNode
 }
 
 var variable = regexp.MustCompile(`\$?\$\{(\w+)(:-[^}]*)?\}`)
 
 // expand replaces ${VAR} and ${VAR:-default}. $${VAR} stands for itself.
-func (d *decoder) expand(text string) (_ string, err error) {
+func (d *decoder) expand(text string) (string, error) {
+	var unset []string
 	text = variable.ReplaceAllStringFunc(text, func(use string) string {
 		if strings.HasPrefix(use, "$$") {
 			return use[1:]
@@ -193,12 +227,18 @@ func (d *decoder) expand(text string) (_ string, err error) {
 		if value == "" && parts[2] != "" {
 			return parts[2][2:]
 		}
-		if !set {
-			err = fmt.Errorf("the environment variable %s is not set", parts[1])
+		if !set && !slices.Contains(unset, parts[1]) {
+			unset = append(unset, parts[1])
 		}
 		return value
 	})
-	return text, err
+	switch len(unset) {
+	case 0:
+		return text, nil
+	case 1:
+		return "", fmt.Errorf("the environment variable %s is not set", unset[0])
+	}
+	return "", fmt.Errorf("the environment variables %s are not set", strings.Join(unset, " and "))
 }
 
 // scalar takes a value as written, so that 007 and 06:00 stay text.

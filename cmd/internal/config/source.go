@@ -3,8 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"net"
 	"os"
 	"reflect"
 	"slices"
@@ -15,7 +13,7 @@ import (
 )
 
 // Source is one agent, adapter, control or server. Exactly one of MTConnect, SHDR,
-// Isel and UA is set. Checking fills in Name, and an agent's From.
+// Isel and UA is set. Checking completes it, and fills in Name and an agent's From.
 type Source struct {
 	Name      string `yaml:"name"`
 	MTConnect string `yaml:"mtconnect"`
@@ -58,7 +56,7 @@ func (s *Source) Protocol() string {
 
 func (c *Config) checkSources() {
 	if len(c.Sources) == 0 {
-		c.errorf("sources", "no source is named: give --mtconnect URL, --shdr HOST:PORT, --ua URL or --isel URL, or list them in a file")
+		c.errorf("sources", "no source is named: give --mtconnect, --shdr, --ua or --isel with HOST:PORT, or a file with -c")
 	}
 	c.choose("from", c.From, "now", "oldest")
 	first := map[string]string{}
@@ -72,13 +70,13 @@ func (c *Config) checkSources() {
 				s.afterHostName = s.Name[len(computer):]
 			}
 		}
-		if s.Name == "" {
+		if s.Name == "" || c.isUnread(key+".name") {
 			continue
 		}
 		if other, used := first[s.Name]; used {
 			c.errorf(key+".name", "the name %q is used twice, first at %s; give each source a name of its own", s.Name, c.Place(other))
 		}
-		first[s.Name] = key
+		first[s.Name] = cmp.Or(first[s.Name], key)
 		if err := CheckName(s.Name); err != nil {
 			c.errorf(key+".name", "%v", err)
 		}
@@ -94,7 +92,7 @@ func CheckName(name string) error {
 	return nil
 }
 
-// checkSource returns the source's default name, or "" after an error.
+// checkSource returns the source's default name, or "" if its address is wrong.
 func (c *Config) checkSource(key string, s *Source) string {
 	if s.From != "" {
 		c.choose(key+".from", s.From, "now", "oldest")
@@ -107,17 +105,74 @@ func (c *Config) checkSource(key string, s *Source) string {
 	if s.Interval < 0 {
 		c.errorf(key+".interval", "cannot be negative")
 	}
-	address := cmp.Or(s.MTConnect, s.SHDR, s.Isel, s.UA)
-	if address == "" || address != s.MTConnect+s.SHDR+s.Isel+s.UA {
-		c.errorf(key, "give exactly one of mtconnect, shdr, ua and isel")
+	c.checkMachines(key, s)
+	address, complete := c.addressOf(key, s)
+	if address == nil {
 		return ""
 	}
+	addressKey := key + "." + s.Protocol()
+	if name, rest := splitName(*address); rest != *address {
+		if s.Name != "" {
+			c.errorf(addressKey, "the source has a name already; remove %q", name+"=")
+		}
+		s.Name = cmp.Or(s.Name, name)
+		*address = rest
+	}
+	completed, err := complete(*address)
+	if err != nil {
+		c.refuseAddress(addressKey, err)
+		completed, _ = complete(standInHost)
+	}
+	*address = completed
+	name := c.checkProtocol(key, s)
+	if err != nil || c.isUnread(addressKey) {
+		return ""
+	}
+	return name
+}
+
+// standInHost takes the place of an address that is wrong, so that the source's other keys can be checked.
+const standInHost = "host.invalid"
+
+// refuseAddress notes an error, and keeps the checks from saying more of that address.
+func (c *Config) refuseAddress(key string, err error) {
+	c.errorf(key, "%v", err)
+	c.unread = append(c.unread, key)
+}
+
+// addressOf returns a source's one address and what completes it, or nil after an error.
+func (c *Config) addressOf(key string, s *Source) (address *string, complete func(string) (string, error)) {
+	protocols := []struct {
+		name     string
+		address  *string
+		complete func(string) (string, error)
+	}{{"mtconnect", &s.MTConnect, agentURL}, {"shdr", &s.SHDR, adapterAddress}, {"ua", &s.UA, ServerURL}, {"isel", &s.Isel, ServerURL}}
+	noneRead := s.MTConnect+s.SHDR+s.UA+s.Isel == ""
+	given := 0
+	for _, p := range protocols {
+		if noneRead && c.isUnread(key+"."+p.name) {
+			*p.address = standInHost
+		}
+		if *p.address != "" {
+			address = p.address
+			complete = p.complete
+			given++
+		}
+	}
+	if given != 1 {
+		c.errorAmong(below(key, "mtconnect", "shdr", "ua", "isel"), key, "give exactly one of mtconnect, shdr, ua and isel, with an address")
+		return nil, nil
+	}
+	return address, complete
+}
+
+// checkProtocol checks the keys that depend on the protocol, and returns the source's default name.
+func (c *Config) checkProtocol(key string, s *Source) string {
 	c.onlyFor(key, s, s.AgentOptions, "mtconnect")
 	c.onlyFor(key, s, s.AdapterOptions, "shdr")
 	c.onlyFor(key, s, s.ServerOptions, "ua", "isel")
 	c.onlyFor(key, s, s.UAOptions, "ua")
 	c.onlyFor(key, s, s.IselOptions, "isel")
-	c.checkMachines(key, s)
 	switch s.Protocol() {
 	case "shdr":
 		return c.checkAdapter(key, s)
@@ -129,25 +184,13 @@ func (c *Config) checkSource(key string, s *Source) string {
 	return c.checkAgent(key, s)
 }
 
-// hostName returns the default name of the source at a HOST:PORT. Loopback
-// takes this computer's name, as processes elsewhere may share the topics.
-func hostName(address string) string {
-	_, port, err := net.SplitHostPort(address)
-	if computer, _ := os.Hostname(); err == nil && computer != "" && IsLoopback(address) {
-		return net.JoinHostPort(computer, port)
-	}
-	return address
-}
-
 // onlyFor refuses the keys of some protocols on a source of another.
 func (c *Config) onlyFor(key string, s *Source, options any, protocols ...string) {
 	if slices.Contains(protocols, s.Protocol()) {
 		return
 	}
-	fields := map[string]reflect.Value{}
-	collectFields(reflect.ValueOf(options), fields)
-	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		if !fields[name].IsZero() {
+	for name, field := range fieldsOf(reflect.ValueOf(options)) {
+		if !field.IsZero() {
 			c.errorf(key+"."+name, "applies only to %s sources", strings.Join(protocols, " and "))
 		}
 	}

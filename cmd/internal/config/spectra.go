@@ -41,14 +41,10 @@ func (c *Config) checkSpectra() {
 func (c *Config) spectrumRule(key string, s Spectrum) pipeline.SpectrumRule {
 	c.checkScope(key, s.Scope)
 	rule := pipeline.SpectrumRule{Items: s.Items, Devices: s.Devices, Name: s.Every, Per: s.Per}
-	switch {
-	case (s.Every == "") == (s.Per == ""):
-		c.errorf(key, "give either every (a length of time) or per (run or tool)")
-	case s.Every != "":
-		rule.Every = c.length(key+".every", s.Every)
-	default:
-		c.choose(key+".per", s.Per, pipeline.PerRun, pipeline.PerTool)
+	if (s.Every == "") == (s.Per == "") {
+		c.errorAmong(below(key, "every", "per"), key, "give either every (a length of time) or per (run or tool)")
 	}
+	rule.Every = c.checkSpan(key, s.Every, s.Per)
 	if s.Segment != nil {
 		rule.Segment = *s.Segment
 		c.checkSegment(key+".segment", rule.Segment)

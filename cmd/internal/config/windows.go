@@ -139,24 +139,16 @@ func (c *Config) rule(key string, w Window) pipeline.Rule {
 		rule.Hold = *w.Hold
 	}
 	kinds := slices.DeleteFunc([]string{w.Every, w.Reset, w.Per}, func(value string) bool { return value == "" })
-	switch {
-	case len(kinds) != 1:
-		c.errorf(key, "give either every (a length of time) or reset (a trigger) or per (run or tool)")
-	case w.Per != "":
-		c.choose(key+".per", w.Per, pipeline.PerRun, pipeline.PerTool)
-	case w.Every != "":
-		rule.Every = c.length(key+".every", w.Every)
-	case ownTrigger.MatchString(w.Reset) && (w.When != nil || strings.Contains(w.Reset, ":")):
-	case w.Reset == pipeline.Shift && len(c.Plant.Shifts) == 0:
-		c.errorf(key+".reset", `SHIFT needs the times at which shifts begin, such as plant.shifts: ["06:00", "14:00", "22:00"]`)
-	default:
-		c.choose(key+".reset", w.Reset, pipeline.Shift, pipeline.Day, pipeline.Week, pipeline.Month, pipeline.Annual,
-			pipeline.ActionComplete, pipeline.PowerOn, pipeline.Manual, pipeline.Maintenance, pipeline.Life)
+	if len(kinds) != 1 {
+		c.errorAmong(below(key, "every", "reset", "per"), key, "give either every (a length of time) or reset (a trigger) or per (run or tool)")
 	}
+	rule.Every = c.checkSpan(key, w.Every, w.Per)
+	c.checkReset(key, w)
 	if w.When != nil {
 		rule.When = &pipeline.When{Item: w.When.Item, Becomes: w.When.Becomes}
 		if w.Reset == "" || w.When.Item == "" || len(w.When.Becomes) == 0 {
-			c.errorf(key+".when", "goes with reset, and needs both item and becomes, such as {item: exec, becomes: [READY]}")
+			c.errorAmong(below(key, "reset", "when"), key+".when",
+				"goes with reset, and needs both item and becomes, such as {item: exec, becomes: [READY]}")
 		}
 	}
 	for i, statistic := range w.Statistics {
@@ -167,6 +159,30 @@ func (c *Config) rule(key string, w Window) pipeline.Rule {
 	rule.Median = slices.Contains(w.Statistics, "median")
 	rule.Mode = slices.Contains(w.Statistics, "mode")
 	return rule
+}
+
+func (c *Config) checkReset(key string, w Window) {
+	hasWhen := w.When != nil || c.isUnread(key+".when")
+	switch {
+	case w.Reset == "":
+	case ownTrigger.MatchString(w.Reset) && (hasWhen || strings.Contains(w.Reset, ":")):
+	case w.Reset == pipeline.Shift && len(c.Plant.Shifts) == 0:
+		c.errorAmong([]string{"plant.shifts"}, key+".reset", `SHIFT needs the times at which shifts begin, such as plant.shifts: ["06:00", "14:00", "22:00"]`)
+	default:
+		c.choose(key+".reset", w.Reset, pipeline.Shift, pipeline.Day, pipeline.Week, pipeline.Month, pipeline.Annual,
+			pipeline.ActionComplete, pipeline.PowerOn, pipeline.Manual, pipeline.Maintenance, pipeline.Life)
+	}
+}
+
+// checkSpan checks a rule's every and per, as far as it has them, and returns the length of every.
+func (c *Config) checkSpan(key, every, per string) time.Duration {
+	if per != "" {
+		c.choose(key+".per", per, pipeline.PerRun, pipeline.PerTool)
+	}
+	if every == "" {
+		return 0
+	}
+	return c.length(key+".every", every)
 }
 
 func (c *Config) length(key, text string) time.Duration {

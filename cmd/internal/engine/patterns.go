@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"swarf/cmd/internal/config"
-	"swarf/cmd/internal/suggest"
 	"swarf/ingest"
+	"swarf/internal/suggest"
 	"swarf/pipeline"
 )
 
@@ -155,7 +155,7 @@ func whyNoMatch(pattern string, items []*ingest.Item) string {
 }
 
 func nearNames(pattern string, names []string) string {
-	if near := suggest.Nearest(strings.Trim(pattern, "*"), names, 3); len(near) > 0 {
+	if near := suggest.Nearest(strings.Trim(pattern, "*"), names); len(near) > 0 {
 		return "; near names are " + strings.Join(near, ", ")
 	}
 	return ""

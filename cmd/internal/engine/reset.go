@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"swarf/internal/suggest"
 	"swarf/pipeline"
 	"swarf/uaserve"
 )
@@ -34,9 +35,10 @@ func (e *Engine) Reset(ctx context.Context, r uaserve.Reset) (int, error) {
 
 // CheckTrigger reports whether a person may fire a trigger.
 func CheckTrigger(trigger string) error {
-	switch trigger {
-	case pipeline.Manual, pipeline.Maintenance, pipeline.ActionComplete, pipeline.PowerOn, pipeline.Life:
+	byHand := []string{pipeline.Manual, pipeline.Maintenance, pipeline.ActionComplete, pipeline.PowerOn, pipeline.Life}
+	if slices.Contains(byHand, trigger) {
 		return nil
 	}
-	return fmt.Errorf("%q cannot be fired by hand: choose MANUAL, MAINTENANCE, ACTION_COMPLETE, POWER_ON or LIFE", trigger)
+	return fmt.Errorf("%q cannot be fired by hand: choose MANUAL, MAINTENANCE, ACTION_COMPLETE, POWER_ON or LIFE%s",
+		trigger, suggest.Hint(trigger, byHand))
 }
