@@ -6,7 +6,7 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// helpCmd is there to be listed. spellHelp turns each use of it into --help.
+// helpCmd is mostly there to be listed: spellHelp turns a call of it into --help.
 type helpCmd struct {
 	Command []string `arg:"" optional:"" help:"A command, and perhaps one of its own."`
 }
@@ -28,7 +28,7 @@ func spellHelp(node *kong.Node, args []string) []string {
 		return []string{"--help"}
 	}
 	for i, arg := range args {
-		if arg == "help" && len(node.Positional) == 0 {
+		if arg == "help" && len(node.Positional) == 0 && !slices.Contains(args, "--help") {
 			return slices.Concat(args[:i], args[i+1:], []string{"--help"})
 		}
 		child := slices.IndexFunc(node.Children, func(child *kong.Node) bool { return child.Name == arg })
