@@ -47,7 +47,7 @@ func (z *compressor) commit(c *Commit) []byte {
 // appendSnapshot appends the body of a source's snapshot, and returns the kind of its frame.
 func (z *compressor) appendSnapshot(b []byte, name string, src *source) ([]byte, kind) {
 	b = appendLabel(b, name, src.label)
-	z.plain = appendState(z.plain[:0], src.state)
+	z.plain = appendState(z.plain[:0], src.wholeState())
 	if z.shrink() {
 		return append(b, z.block...), kindSnapshot | compressed
 	}

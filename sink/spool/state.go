@@ -43,7 +43,7 @@ func (s *Spool) Restore(name string) Restored {
 		r.Unsound = src.unsound
 		r.Paused = src.paused
 		r.Offset = src.synced
-		for key, value := range src.state {
+		for key, value := range src.wholeState() {
 			r.State[key] = bytes.Clone(value)
 		}
 	}
@@ -54,9 +54,11 @@ func (s *Spool) Restore(name string) Restored {
 type source struct {
 	label
 	state       map[string][]byte
-	stateBytes  int64 // of state in a snapshot, at most
-	paused      bool  // as in Restored
-	forgottenAt int64 // the log offset of the frame that made it a tombstone
+	packed      []byte // the rest of the state, or nil: see packed.go
+	packAt      uint64 // the number of the first commit after which it may be packed again
+	stateBytes  int64  // of state in a snapshot, at most
+	paused      bool   // as in Restored
+	forgottenAt int64  // the log offset of the frame that made it a tombstone
 }
 
 type sources map[string]*source
@@ -93,6 +95,7 @@ func (src *source) moveTo(l label) {
 	src.label = l
 }
 
+// apply makes a change to a key that is not packed.
 func (src *source) apply(op Op, key string, value []byte) {
 	old, known := src.state[key]
 	if known {
@@ -113,6 +116,7 @@ func (src *source) apply(op Op, key string, value []byte) {
 
 func (src *source) clearState() {
 	src.state = map[string][]byte{}
+	src.packed = nil
 	src.stateBytes = 0
 }
 
