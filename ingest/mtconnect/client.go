@@ -69,6 +69,7 @@ func (c *client) transport(silence time.Duration, streams, gzip bool) http.Round
 		TLSClientConfig:    c.config.TLS.Clone(),
 		DisableKeepAlives:  streams,
 		DisableCompression: !gzip,
+		WriteBufferSize:    512,             // a request has no body
 		IdleConnTimeout:    2 * time.Second, // small agents have few connections to spare
 		DialContext: func(ctx context.Context, network, addr string) (net.Conn, error) {
 			conn, err := dialer.DialContext(ctx, network, addr)

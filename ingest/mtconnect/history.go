@@ -2,6 +2,7 @@ package mtconnect
 
 import (
 	"bytes"
+	"hash/maphash"
 	"math"
 	"slices"
 
@@ -14,16 +15,36 @@ const historySize = 1024
 // history remembers what was read under the latest sequences. It tells a repeat
 // from an observation that comes late, and from another under the same sequence.
 type history struct {
-	floor uint64 // the sequences before it are read, or were never wanted
-	last  uint64 // the highest that was read
-	slots [historySize]fingerprint
+	floor uint64             // the sequences before it are read, or were never wanted
+	last  uint64             // the highest that was read
+	slots *[historySize]slot // nil until the first is read
+	seed  maphash.Seed       // likewise
+}
+
+// slot is a fingerprint in 12 bytes without a pointer, as each source has a thousand.
+type slot struct {
+	lap  uint32 // the low bits of its sequence over historySize
+	item uint32 // by hashItem; 0 if several observations had the sequence
+	time uint32 // by hashTime; 0 only in an empty slot
+}
+
+// unreadTime is what hashTime gives for a time that could not be read.
+const unreadTime = 1
+
+// hashItem tells any two ids apart but for a chance of one in two billion.
+func (h *history) hashItem(it *ingest.Item) uint32 { return uint32(maphash.String(h.seed, it.ID)) | 1 }
+
+// hashTime does the same for times.
+func hashTime(time int64) uint32 {
+	const goldenRatio = 0x9e3779b97f4a7c15
+	return uint32(uint64(time)*goldenRatio>>32) | unreadTime
 }
 
 // fingerprint is enough of an observation to know it again.
 type fingerprint struct {
 	sequence uint64
-	time     int64        // 0 if it could not be read
-	item     *ingest.Item // nil if several observations had the sequence
+	time     int64 // 0 if it could not be read
+	item     *ingest.Item
 }
 
 func fingerprintOf(o *ingest.Observation) fingerprint {
@@ -36,23 +57,40 @@ func fingerprintOf(o *ingest.Observation) fingerprint {
 // hasInvalid reports whether an observation's time may be that of its arrival.
 func hasInvalid(o *ingest.Observation) bool { return o.Detail != nil && len(o.Detail.Invalid) > 0 }
 
-func (h *history) record(o *ingest.Observation) {
-	slot := &h.slots[o.Sequence%historySize]
-	switch {
-	case slot.sequence < o.Sequence:
-		*slot = fingerprintOf(o)
-	case slot.sequence > o.Sequence:
-	case slot.item != nil && slot.item.ID == o.Item.ID:
-		*slot = fingerprintOf(o)
-	default:
-		slot.item = nil
+// lookUp returns the slot that a sequence belongs in, and the sequence that it holds or 0.
+func (h *history) lookUp(sequence uint64) (slot, uint64) {
+	if h.slots == nil {
+		return slot{}, 0
 	}
+	s := h.slots[sequence%historySize]
+	if s.time == 0 {
+		return s, 0
+	}
+	laps := int32(s.lap - uint32(sequence/historySize))
+	return s, sequence + uint64(laps)*historySize
+}
+
+func (h *history) record(o *ingest.Observation) {
+	if h.slots == nil {
+		h.slots = new([historySize]slot)
+		h.seed = maphash.MakeSeed()
+	}
+	old, held := h.lookUp(o.Sequence)
 	h.last = max(h.last, o.Sequence)
+	if held > o.Sequence {
+		return
+	}
+	read := slot{uint32(o.Sequence / historySize), h.hashItem(o.Item), hashTime(fingerprintOf(o).time)}
+	if held == o.Sequence && old.item != read.item {
+		read.item = 0
+	}
+	h.slots[o.Sequence%historySize] = read
 }
 
 // isUnread reports whether a sequence is known to have given no row.
 func (h *history) isUnread(sequence uint64) bool {
-	return sequence >= h.floor && h.slots[sequence%historySize].sequence < sequence
+	_, held := h.lookUp(sequence)
+	return sequence >= h.floor && held < sequence
 }
 
 // comparison is how an observation relates to the one read under its sequence.
@@ -65,12 +103,12 @@ const (
 )
 
 func (h *history) compare(o *ingest.Observation) comparison {
-	read := h.slots[o.Sequence%historySize]
-	given := fingerprintOf(o)
+	read, held := h.lookUp(o.Sequence)
+	time := hashTime(fingerprintOf(o).time)
 	switch {
-	case read.sequence != given.sequence || read.item == nil:
+	case held != o.Sequence || read.item == 0:
 		return unknown
-	case read.item.ID == given.item.ID && (read.time == given.time || read.time == 0 || given.time == 0):
+	case read.item == h.hashItem(o.Item) && (read.time == time || read.time == unreadTime || time == unreadTime):
 		return matches
 	}
 	return differs

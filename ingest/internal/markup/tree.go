@@ -112,7 +112,35 @@ func Parse(doc []byte) (*Node, error) {
 	return root, s.End()
 }
 
-type builder struct{ nodes int }
+type builder struct {
+	nodes int
+	words map[string]string // the short texts so far
+}
+
+// maxWord is the length up to which equal texts are stored once. A model repeats a few
+// names, types and units hundreds of times, and its catalog keeps them.
+const maxWord = 32
+
+func (b *builder) intern(text []byte) string {
+	if word, known := b.words[string(text)]; known {
+		return word
+	}
+	word := string(text)
+	if len(word) <= maxWord {
+		if b.words == nil {
+			b.words = map[string]string{}
+		}
+		b.words[word] = word
+	}
+	return word
+}
+
+func (b *builder) attribute(n *Node, value []byte) string {
+	if len(value) > maxWord {
+		return n.short(value)
+	}
+	return b.intern(Trim(value))
+}
 
 func (b *builder) node(c *cursor, name string) *Node {
 	b.nodes++
@@ -126,7 +154,7 @@ func (b *builder) element(s *XML) *Node {
 	n := b.node(&s.cursor, Short(Local(s.Name)))
 	n.attrs = make([]field, len(s.Attrs))
 	for i, a := range s.Attrs {
-		n.attrs[i] = field{string(a.Name), n.short(a.Value)}
+		n.attrs[i] = field{b.intern(a.Name), b.attribute(n, a.Value)}
 	}
 	var all []byte
 	for {

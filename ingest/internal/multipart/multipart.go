@@ -20,7 +20,7 @@ const (
 	maxFraming = 64 << 10
 	// A buffer starts at minBuffer, grows to need, and is given up after a
 	// document over keptBuffer.
-	minBuffer  = 8 << 10
+	minBuffer  = 4 << 10
 	keptBuffer = 16 << 20
 	// trustedAfter is how much of a huge part must come before room is made for all
 	// of it. Growing step by step would leave as much again as garbage.
