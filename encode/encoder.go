@@ -28,7 +28,9 @@ type Codec struct {
 	maxSamples  int // of one block in a message
 	schemas     map[string]*ipc.Schema
 	writers     chan *ipc.Writer
-	spares      chan *ipc.Table // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
+	spares      chan *ipc.Table       // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
+	released    sync.Pool             // of *Message, with its storage
+	idle        map[string]*sync.Pool // of *ipc.Table, by name: small and empty ones, for tables that seldom have rows
 }
 
 // NewCodec returns the codec for "zstd", "lz4" or "none".
@@ -38,8 +40,11 @@ func NewCodec(compression string) (*Codec, error) {
 		return nil, fmt.Errorf("unknown compression %q: choose zstd, lz4 or none", compression)
 	}
 	c := &Codec{compression: codec, schemas: map[string]*ipc.Schema{}, writers: make(chan *ipc.Writer, runtime.GOMAXPROCS(0))}
+	c.idle = map[string]*sync.Pool{}
+	c.released.New = func() any { return new(Message) }
 	c.setMaxValues(maxValues)
 	for _, table := range Tables() {
+		c.idle[table] = &sync.Pool{New: func() any { return ipc.NewTable(c.schemas[table]) }}
 		var err error
 		c.schemas[table], err = ipc.NewSchema(schema(table))
 		if err != nil {
@@ -113,7 +118,7 @@ func (t *table) hasRows() bool { return t.Table != nil && t.Rows() > 0 }
 // open returns a table's storage.
 func (e *Encoder) open(t *table) *ipc.Table {
 	if t.Table == nil {
-		t.Table = ipc.NewTable(e.codec.schemas[t.name])
+		t.Table = e.codec.idle[t.name].Get().(*ipc.Table)
 	}
 	return t.Table
 }
@@ -181,6 +186,26 @@ func (e *Encoder) Flush() []Message {
 	return flushed
 }
 
+// smallStorage is the most bytes that are handed on to other sources.
+const smallStorage = 64 << 10
+
+// Release says that the messages of the last Flush are no longer needed. If they were
+// small, their storage serves other sources until this one's next flush. Call it
+// before the next row is added, or not at all.
+func (e *Encoder) Release() {
+	if len(e.sealed) > 0 || e.demand.peak > smallStorage {
+		return
+	}
+	storage := e.sealed[:cap(e.sealed)]
+	for _, m := range storage {
+		if m != nil {
+			e.codec.released.Put(m)
+		}
+	}
+	clear(storage)
+	clear(e.flushed[:cap(e.flushed)])
+}
+
 func (e *Encoder) releaseStorage() {
 	if e.demand.release() {
 		e.sealed = nil
@@ -191,9 +216,14 @@ func (e *Encoder) releaseStorage() {
 		e.times = nil
 	}
 	for _, t := range e.others {
-		if t.demand.release() {
-			t.Table = nil
+		small := t.demand.peak <= smallStorage
+		if !t.demand.release() || t.Table == nil {
+			continue
 		}
+		if small {
+			e.codec.idle[t.name].Put(t.Table)
+		}
+		t.Table = nil
 	}
 }
 
@@ -258,7 +288,7 @@ func (e *Encoder) passOnPanic() {
 func (e *Encoder) next(name, key string) *Message {
 	n := len(e.sealed)
 	if n == cap(e.sealed) || e.sealed[:n+1][n] == nil {
-		e.sealed = append(e.sealed, new(Message))
+		e.sealed = append(e.sealed, e.codec.released.Get().(*Message))
 	}
 	e.sealed = e.sealed[:n+1]
 	m := e.sealed[n]

@@ -3,6 +3,7 @@ package stream
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"swarf/ingest"
@@ -35,10 +36,17 @@ type committer struct {
 	forget   bool              // the next commit is the source's last
 	err      error             // after a failed commit, no later position may be stored
 
-	commit     spool.Commit
-	values     []byte // backs commit.State
-	usedBefore int    // of values, by the commit before
+	commit spool.Commit
 }
+
+// stateChanges is the storage of a commit's State.
+type stateChanges struct {
+	list   []spool.Change
+	values []byte // backs list
+}
+
+// spareChanges serves all streams, as each needs one only while it commits.
+var spareChanges = sync.Pool{New: func() any { return new(stateChanges) }}
 
 // commit stores the waiting rows with the position and state that they lead to.
 // A failure stays in committer.err.
@@ -63,20 +71,24 @@ func (s *Stream) commit(ctx context.Context) {
 		Source: s.config.Name, Reported: damages, Forget: c.forget,
 		Position: appendPosition(c.commit.Position[:0], s.position),
 		Messages: c.commit.Messages[:0],
-		State:    c.commit.State[:0],
 	}
 	for _, m := range s.encoder.Flush() {
 		c.commit.Messages = append(c.commit.Messages, sink.Message(m))
 		s.meters.bytes.Add(uint64(len(m.Value)))
 	}
 	c.commit.Messages = s.json.appendPacks(c.commit.Messages)
+	changes := spareChanges.Get().(*stateChanges)
 	if !s.config.Replay {
-		s.saveState()
+		s.saveState(changes)
+		c.commit.State = changes.list
 	}
 	if err := s.storeInParts(ctx, c.commit); err != nil {
 		c.err = &StoreError{s.logPanic(err)}
 	}
-	c.shrink()
+	c.commit.State = nil
+	changes.release()
+	clear(c.commit.Messages)
+	s.encoder.Release()
 }
 
 // storeInParts sends messages ahead where one commit cannot hold them all. The
@@ -99,17 +111,16 @@ func (s *Stream) storeInParts(ctx context.Context, c spool.Commit) error {
 	return s.store(ctx, &c)
 }
 
-func (s *Stream) saveState() {
+func (s *Stream) saveState(to *stateChanges) {
 	c := &s.committer
-	c.values = c.values[:0]
 	for _, change := range c.pending {
-		c.change(change)
+		to.add(change)
 	}
 	c.pending = nil
-	s.pipeline.Save(c.change)
+	s.pipeline.Save(to.add)
 }
 
-func (c *committer) change(change pipeline.Change) {
+func (c *stateChanges) add(change pipeline.Change) {
 	op := spool.Set
 	if change.Value == nil {
 		op = spool.Delete
@@ -118,20 +129,24 @@ func (c *committer) change(change pipeline.Change) {
 	}
 	start := len(c.values)
 	c.values = append(c.values, change.Value...)
-	c.commit.State = append(c.commit.State, spool.Change{Op: op, Key: change.Key, Value: c.values[start:]})
+	c.list = append(c.list, spool.Change{Op: op, Key: change.Key, Value: c.values[start:]})
 }
 
-// shrink gives up the storage of a commit far larger than the one before it or
-// after it, such as the first, which holds every item.
-func (c *committer) shrink() {
-	const keptBytes = 8 << 10
-	used := len(c.values)
-	clear(c.commit.State) // which may refer to arrays that values has outgrown
-	if cap(c.values) > max(keptBytes, 4*min(used, c.usedBefore)) {
-		c.values = nil
-		c.commit.State = nil
+// worthKeeping reports false for storage that is far larger than commits need.
+func (c *stateChanges) worthKeeping() bool {
+	const keptBytes = 256 << 10
+	return cap(c.values) <= max(keptBytes, 4*len(c.values))
+}
+
+// release hands the storage on to the next commit of any stream.
+func (c *stateChanges) release() {
+	if !c.worthKeeping() {
+		return
 	}
-	c.usedBefore = used
+	clear(c.list) // which may refer to arrays that values has outgrown
+	c.list = c.list[:0]
+	c.values = c.values[:0]
+	spareChanges.Put(c)
 }
 
 // damageGap turns the positions around lost commits into a gap.

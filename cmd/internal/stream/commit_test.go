@@ -380,22 +380,14 @@ func FuzzPosition(f *testing.F) {
 	})
 }
 
-func TestOnlyCommitsOfALikeSizeKeepTheirStorage(t *testing.T) {
-	var c committer
-	keptAfter := func(size int) int {
-		c.values = c.values[:0]
-		c.commit.State = c.commit.State[:0]
-		c.change(pipeline.Change{Key: "k", Value: make([]byte, size)})
-		c.shrink()
-		return cap(c.values)
-	}
-	const large, small = 50_000, 100
-	for i, step := range []struct {
-		size int
-		kept bool
-	}{{large, false}, {large, true}, {large, true}, {small, false}, {small, true}, {large, false}} {
-		if got := keptAfter(step.size); got > 0 != step.kept {
-			t.Errorf("commit %d, of %d bytes, leaves %d", i, step.size, got)
+func TestOnlyStorageThatFitsItsCommitIsHandedOn(t *testing.T) {
+	for _, c := range []struct {
+		room, used int
+		kept       bool
+	}{{50_000, 100, true}, {1 << 20, 1 << 19, true}, {1 << 20, 100, false}} {
+		changes := stateChanges{values: make([]byte, c.used, c.room)}
+		if got := changes.worthKeeping(); got != c.kept {
+			t.Errorf("with %d of %d bytes used, kept is %t", c.used, c.room, got)
 		}
 	}
 }
