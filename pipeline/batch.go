@@ -11,7 +11,7 @@ import (
 type Batch struct {
 	// Catalog is set when the model is new or has changed; the rows below
 	// then refer to it. WindowNames lists, by Item.Index, the windows planned
-	// for each item. A source's own resets can add others later.
+	// for each item, and may be kept. A source's own resets can add others later.
 	Catalog     *ingest.Catalog
 	WindowNames [][]string
 

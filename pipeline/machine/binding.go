@@ -252,7 +252,7 @@ func (bs machineBindings) bind(root *element, d *ingest.Device) []error {
 			if was := e.signal(fact); was != nil && was.item == it && r.words != nil {
 				r.execution = was.reading.execution // the words that it leaves out keep their meaning
 			}
-			e.follow(fact, it, r)
+			e.follow(fact, it, &r)
 		} else {
 			e.setConstant(fact, Value{})
 			err := fmt.Errorf("machine %q: %s: the device has no item %q with a single value", d.Name, key, b.Item)

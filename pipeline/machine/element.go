@@ -15,7 +15,7 @@ type signal struct {
 	element *element
 
 	item       *ingest.Item // nil for a constant and for a derived fact
-	reading    *reading     // nil without an item
+	reading    *reading     // nil without an item; it may be a rule's, and never changes
 	boundRange *Range
 	constant   bool
 	shown      bool   // its values leave as changes
@@ -152,8 +152,8 @@ func (e *element) put(s *signal) {
 	e.signals = append(e.signals, s)
 }
 
-func (e *element) follow(f Fact, it *ingest.Item, r reading) {
-	e.put(&signal{fact: f, item: it, reading: &r, value: Value{Status: Awaited}})
+func (e *element) follow(f Fact, it *ingest.Item, r *reading) {
+	e.put(&signal{fact: f, item: it, reading: r, value: Value{Status: Awaited}})
 }
 
 func (e *element) setConstant(f Fact, v Value) { e.put(&signal{fact: f, value: v, constant: true}) }

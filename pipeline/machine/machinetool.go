@@ -165,9 +165,9 @@ func (o object) item(path string) *ingest.Item {
 
 // describe gives an element each fact that it lacks and the object reports.
 func (o object) describe(e *element, rules []rule) {
-	for _, r := range rules {
+	for i, r := range rules {
 		if it := o.item(r.item); it != nil && holdsValue(it) && !e.has(r.fact) {
-			e.follow(r.fact, it, r.reading)
+			e.follow(r.fact, it, &rules[i].reading)
 		}
 	}
 }

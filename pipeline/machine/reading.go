@@ -148,13 +148,13 @@ type rule struct {
 
 // apply gives the element each fact that it lacks and one of the items reports.
 func (e *element) apply(rules []rule, items []*ingest.Item, matches func(string, *ingest.Item) bool) {
-	for _, r := range rules {
+	for i, r := range rules {
 		if e.has(r.fact) {
 			continue
 		}
 		for _, it := range items {
 			if holdsValue(it) && matches(r.item, it) {
-				e.follow(r.fact, it, r.reading)
+				e.follow(r.fact, it, &rules[i].reading)
 				break
 			}
 		}

@@ -3,6 +3,7 @@ package mtconnect
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"strconv"
 
 	"github.com/gopcua/opcua/id"
@@ -21,8 +22,8 @@ import (
 type builder struct {
 	*View
 	device *device
-	first  int              // the index of the device's first item
-	before map[string]*item // the items of the model that this one replaces
+	first  int     // the index of the device's first item
+	before *device // the one that it replaces
 	edit   server.Edit
 	err    error // the first one
 
@@ -75,8 +76,9 @@ func (b *builder) build() error {
 	if b.err != nil {
 		return b.err
 	}
-	for name, it := range b.before {
-		if b.device.items[name] != it {
+	slices.SortFunc(b.device.items, func(a, b *item) int { return cmp.Compare(a.declared.ID, b.declared.ID) })
+	for _, it := range b.before.items {
+		if b.device.item(it.declared.ID) != it {
 			it.close()
 		}
 	}

@@ -66,13 +66,13 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 // state returns the item of the model before, if it is still the same kind of
 // thing in the same place, and otherwise a new one.
 func (b *builder) state(declared *ingest.Item, component server.NodeID, k kind) *item {
-	it := b.before[declared.ID]
+	it := b.before.item(declared.ID)
 	if it == nil || it.kind != k || it.component != component || !sameMeaning(it.declared, declared) {
 		it = &item{id: b.plant.ItemID(b.source, declared), component: component, kind: k}
 		b.started = append(b.started, it)
 	}
 	it.declared = declared
-	b.device.items[declared.ID] = it
+	b.device.items = append(b.device.items, it)
 	return it
 }
 

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"swarf/ingest"
@@ -31,11 +32,31 @@ type View struct {
 // device is a served device.
 type device struct {
 	id       server.NodeID
-	label    string         // its DisplayName
-	declared *ingest.Device // nil until it has nodes
-	windows  [][]string     // the planned ones, in the order of its items
+	label    string           // its DisplayName
+	declared *ingest.Device   // nil until it has nodes
+	windows  map[int][]string // the planned ones, by the place of their item among its own
 	bands    bandPlans
-	items    map[string]*item // by id
+	items    []*item // in the order of their ids, once it is built
+}
+
+// item returns the item of an id, or nil.
+func (d *device) item(id string) *item {
+	i, found := slices.BinarySearchFunc(d.items, id, func(it *item, id string) int { return strings.Compare(it.declared.ID, id) })
+	if !found {
+		return nil
+	}
+	return d.items[i]
+}
+
+// plannedWindows copies the names of those items' windows that have any.
+func plannedWindows(names [][]string) map[int][]string {
+	planned := map[int][]string{}
+	for i := range names {
+		if len(names[i]) > 0 {
+			planned[i] = slices.Clone(names[i])
+		}
+	}
+	return planned
 }
 
 // bandPlans holds the planned bands of one device, by their items' ids.
@@ -139,7 +160,7 @@ func (v *View) item(declared *ingest.Item) *item {
 		}
 	}
 	if d := v.devices[declared.Device.Name]; d != nil {
-		return d.items[declared.ID]
+		return d.item(declared.ID)
 	}
 	return nil
 }
@@ -189,7 +210,7 @@ var errNameTaken = errors.New("another device of the source has its name")
 
 func (v *View) indexItems(d *device, declared []*ingest.Item) {
 	for _, it := range declared {
-		served := d.items[it.ID]
+		served := d.item(it.ID)
 		served.declared = it
 		if served.condition != nil {
 			served.condition.inStep = false
@@ -205,19 +226,17 @@ func (v *View) setDevice(declared *ingest.Device, windows [][]string, bands band
 	if old == nil {
 		old = v.reserveDevice(declared)
 	}
-	samePlans := slices.EqualFunc(old.windows, windows, slices.Equal) && maps.EqualFunc(old.bands, bands, slices.Equal)
+	planned := plannedWindows(windows)
+	samePlans := maps.EqualFunc(old.windows, planned, slices.Equal) && maps.EqualFunc(old.bands, bands, slices.Equal)
 	if samePlans && reflect.DeepEqual(old.declared, declared) {
 		old.declared = declared
 		return nil
 	}
 	d := &device{
 		id: old.id, label: old.label, declared: declared, bands: bands,
-		items: make(map[string]*item, len(windows)), windows: make([][]string, len(windows)),
+		items: make([]*item, 0, len(windows)), windows: planned,
 	}
-	for i, names := range windows {
-		d.windows[i] = slices.Clone(names)
-	}
-	b := &builder{View: v, device: d, first: first, before: old.items}
+	b := &builder{View: v, device: d, first: first, before: old}
 	if old.declared != nil {
 		b.edit.Remove(old.id)
 	}

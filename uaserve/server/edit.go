@@ -25,6 +25,7 @@ type Edit struct {
 	linked, unlinked []triple
 	releasesKept     bool // see KeepRemoved
 	err              error
+	scratch          *wire.Writer // for constants
 }
 
 type addition struct {
@@ -37,7 +38,7 @@ type triple struct{ source, reference, target NodeID }
 // Add adds a node and returns its id. For a structure's data type it also adds
 // the node of Definition.Encoding. Apply reports any error.
 func (e *Edit) Add(n Node) NodeID {
-	stored, err := compact(&n)
+	stored, err := e.compact(&n)
 	if err != nil {
 		e.err = cmp.Or(e.err, err)
 		return n.ID

@@ -21,7 +21,7 @@ type leaf struct {
 	live     *Variable
 }
 
-func compactLeaves(parent *Node) ([]leaf, error) {
+func (e *Edit) compactLeaves(parent *Node) ([]leaf, error) {
 	leaves := make([]leaf, len(parent.Leaves))
 	for i, n := range parent.Leaves {
 		n.Class = ua.NodeClassVariable
@@ -29,7 +29,7 @@ func compactLeaves(parent *Node) ([]leaf, error) {
 		if parent.ID.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || n.Leaves != nil {
 			return nil, fmt.Errorf("node %s: %q cannot be a leaf", parent.ID, n.Name.Text)
 		}
-		constant, err := constantOf(n.Value)
+		constant, err := e.constantOf(n.Value)
 		if err != nil {
 			return nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
 		}

@@ -177,7 +177,7 @@ type link struct {
 
 const typeClasses = ua.NodeClassObjectType | ua.NodeClassVariableType | ua.NodeClassReferenceType | ua.NodeClassDataType
 
-func compact(n *Node) (*node, error) {
+func (e *Edit) compact(n *Node) (*node, error) {
 	if n.ID.IsNull() || n.Name.Text == "" || n.Class == 0 || n.Class&(n.Class-1) != 0 {
 		return nil, fmt.Errorf("node %s (%q) needs an id, a name and a class", n.ID, n.Name.Text)
 	}
@@ -187,22 +187,30 @@ func compact(n *Node) (*node, error) {
 		stored.rare().behavior = n.Behavior
 	}
 	var err error
-	stored.constant, err = constantOf(n.Value)
+	stored.constant, err = e.constantOf(n.Value)
 	if err != nil {
 		return nil, fmt.Errorf("node %s: %w", n.ID, err)
 	}
 	if len(n.Leaves) > 0 {
-		stored.linked().leaves, err = compactLeaves(n)
+		stored.linked().leaves, err = e.compactLeaves(n)
 	}
 	return stored, err
 }
 
-func constantOf(value any) (unique.Handle[wire.Variant], error) {
+// constantOf allocates nothing for a short value that another node has.
+func (e *Edit) constantOf(value any) (none unique.Handle[wire.Variant], err error) {
 	if value == nil {
-		return unique.Handle[wire.Variant]{}, nil
+		return none, nil
 	}
-	encoded, err := wire.Encode(value)
-	return unique.Make(encoded), err
+	if e.scratch == nil {
+		e.scratch = new(wire.Writer)
+	}
+	w := e.scratch
+	w.B = w.B[:0]
+	if err := w.Any(value); err != nil || w.B[0] == byte(ua.TypeIDNull) {
+		return none, err
+	}
+	return unique.Make(wire.Variant(w.B)), nil
 }
 
 func attributesOf(n *Node) attributes {

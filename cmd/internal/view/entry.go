@@ -65,7 +65,7 @@ func extends(active, before []pipeline.Condition) bool {
 func (e *entry) fill(b *pipeline.Batch, size int) {
 	old := &e.batch
 	e.batch = pipeline.Batch{
-		Catalog: b.Catalog, WindowNames: cloneNames(b.WindowNames), PlannedBands: b.PlannedBands,
+		Catalog: b.Catalog, WindowNames: b.WindowNames, PlannedBands: b.PlannedBands,
 		Now: b.Now, Connected: b.Connected, Snapshot: b.Snapshot,
 		Samples:  append(old.Samples[:0], b.Samples...),
 		Events:   append(old.Events[:0], b.Events...),
@@ -123,12 +123,4 @@ func ownDetail(d *ingest.Detail) ingest.Detail {
 	own := *d
 	own.Invalid = nil
 	return own
-}
-
-func cloneNames(names [][]string) [][]string {
-	names = slices.Clone(names)
-	for i := range names {
-		names[i] = slices.Clone(names[i])
-	}
-	return names
 }

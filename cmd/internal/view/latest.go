@@ -27,11 +27,11 @@ type reset struct {
 
 // row is an item's last sample, or its last event.
 type row struct {
-	known     bool
 	time      int64
 	sequence  uint64
 	value     float64
 	uncertain uint32
+	known     bool
 	event     *event // nil for a sample
 }
 
@@ -39,8 +39,8 @@ type row struct {
 // its text and detail.
 type event struct {
 	kind        pipeline.Kind
-	text        []byte
 	unavailable bool
+	text        []byte
 	active      []pipeline.Condition
 	detail      *ingest.Detail
 }
@@ -49,7 +49,7 @@ func (l *latest) apply(b *pipeline.Batch) {
 	if b.Catalog != nil {
 		l.rows = Carry(l.rows, l.catalog, b.Catalog)
 		l.catalog = b.Catalog
-		l.windowNames = cloneNames(b.WindowNames)
+		l.windowNames = b.WindowNames
 		l.bands = b.PlannedBands
 		l.model++
 	}

@@ -37,16 +37,18 @@ type itemState struct {
 	*item
 	windows []*window
 
-	numeric     bool    // it has had a number
-	fresh       bool    // no value has come since the start or a gap
 	reached     int64   // the furthest that its windows have got
 	lastValueAt int64   // the time of its last observation with a value
 	resumed     float64 // a snapshot's value, to hold once the device's data begins
 
 	// Its last value, if that came from too far back for some window to hold it.
 	// It is the one that holds if the clock turns out to have been set back.
-	hasLateValue bool
 	lateValue    float64
+	hasLateValue bool
+
+	numeric      bool // it has had a number
+	fresh        bool // no value has come since the start or a gap
+	rateInferred bool // the rate of its last block was not stated
 
 	// Its last step, whether or not the clock has passed that on.
 	arrivedAt          int64
@@ -59,8 +61,6 @@ type itemState struct {
 	blockLength int64 // of that block, with one period
 	lagged      bool  // its last value trailed the device's clock
 	lag         int64 // by how much, if the one before did too
-
-	rateInferred bool // the rate of its last block was not stated
 
 	reportedAt        int64
 	reportedAcrossGap bool

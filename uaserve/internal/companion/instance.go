@@ -118,24 +118,33 @@ func (in *Instance) ChildID(name string) server.NodeID {
 // AddTo adds the instance with its chosen and mandatory children, and returns
 // its id. A variable without a value reads as BadWaitingForInitialData.
 // Afterwards the instance forgets its children, so that it is cheap to keep for
-// Member and ChildID.
+// Member and ChildID. A child that was packed must not be used again.
 func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
 	in.complete()
-	in.Leaves = slices.Grow(in.Leaves, len(in.children))
+	spare := in.types.spareLeaves.Get().(*[]server.Node)
+	leaves := append(*spare, in.Leaves...)
 	for _, child := range in.children {
 		child.complete()
 		if in.packs(child) {
-			in.Leaves = append(in.Leaves, child.Node)
+			leaves = append(leaves, child.Node)
 		}
 	}
+	in.Leaves = leaves
 	edit.Add(in.Node)
+	in.Leaves = nil
+	clear(leaves)
+	*spare = leaves[:0]
+	in.types.spareLeaves.Put(spare)
+
 	for _, child := range in.children {
 		if !in.packs(child) {
 			child.AddTo(edit)
+			continue
 		}
+		*child = Instance{}
+		in.types.spareInstances.Put(child)
 	}
 	in.children = nil
-	in.Leaves = nil
 	return in.ID
 }
 
@@ -199,7 +208,8 @@ func (in *Instance) child(d *declaration) *Instance {
 }
 
 func (in *Instance) start(d *declaration, name server.Name) *Instance {
-	child := &Instance{Node: d.node, Packed: in.Packed, Default: in.Default, types: in.types, declared: d}
+	child := in.types.spareInstances.Get().(*Instance)
+	*child = Instance{Node: d.node, Packed: in.Packed, Default: in.Default, types: in.types, declared: d}
 	child.ID = in.ChildID(name.Text)
 	child.Name = name
 	child.Parent = in.ID

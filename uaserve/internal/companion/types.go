@@ -37,6 +37,11 @@ type Types struct {
 
 	mu       sync.RWMutex // guards declared
 	declared map[usage][]*declaration
+
+	// Most nodes are leaves, of which the server keeps a few words. Without these,
+	// describing them would be the most garbage that a plant makes.
+	spareInstances sync.Pool // of *Instance
+	spareLeaves    sync.Pool // of *[]server.Node
 }
 
 // Load adds tables, and those that they require, to a server. A table that the
@@ -48,6 +53,9 @@ func Load(s *server.Server, prefixes ...string) (*Types, error) {
 		ids:        map[string]server.NodeID{},
 		words:      map[server.NodeID][]string{},
 		declared:   map[usage][]*declaration{},
+
+		spareInstances: sync.Pool{New: func() any { return new(Instance) }},
+		spareLeaves:    sync.Pool{New: func() any { return new([]server.Node) }},
 	}
 	for _, root := range []uint32{id.BaseObjectType, id.BaseVariableType, id.BaseDataType, id.References} {
 		t.learnStandard(server.Std(root))
