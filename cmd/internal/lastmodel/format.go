@@ -60,8 +60,8 @@ type tail struct {
 }
 
 // encodeHead begins a document, and encodeTail ends it. Equal models give equal bytes.
-func encodeHead(source string, m *model) ([]byte, error) {
-	devices, err := marshalSparse(mapped(m.catalog.Devices, unlinkedDevice))
+func encodeHead(w *sparseWriter, source string, m *model) ([]byte, error) {
+	devices, err := w.marshal(mapped(m.catalog.Devices, unlinkedDevice))
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +105,7 @@ func decode(data []byte) (*model, error) {
 
 // fingerprint returns a text that is equal for equal settings.
 func fingerprint(catalog *ingest.Catalog, device string) (string, error) {
-	devices, err := marshalSparse(mapped(catalog.Devices, unlinkedDevice))
+	devices, err := new(sparseWriter).marshal(mapped(catalog.Devices, unlinkedDevice))
 	return fmt.Sprintf("%x", sha256.Sum256(append(devices, device...))), err
 }
 

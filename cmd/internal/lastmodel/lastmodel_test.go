@@ -295,7 +295,7 @@ func TestAFailedWriteIsTriedAgain(t *testing.T) {
 }
 
 func encode(source string, m *model) ([]byte, error) {
-	head, headErr := encodeHead(source, m)
+	head, headErr := encodeHead(new(sparseWriter), source, m)
 	tail, tailErr := encodeTail(m)
 	return append(head, tail...), errors.Join(headErr, tailErr)
 }

@@ -14,9 +14,11 @@ type sparseWriter struct {
 	err    error
 }
 
-// marshalSparse takes structures without tags or cycles, and lists of them.
-func marshalSparse(value any) (json.RawMessage, error) {
-	w := new(sparseWriter)
+// marshal takes structures without tags or cycles, and lists of them.
+// The result holds until the next call.
+func (w *sparseWriter) marshal(value any) (json.RawMessage, error) {
+	w.Reset()
+	w.err = nil
 	w.leaves = json.NewEncoder(w)
 	w.value(reflect.ValueOf(value))
 	return w.Bytes(), w.err
@@ -38,6 +40,9 @@ func (w *sparseWriter) value(v reflect.Value) {
 		}
 		w.close(']')
 	default:
+		if v.CanAddr() {
+			v = v.Addr() // which saves a copy
+		}
 		if err := w.leaves.Encode(v.Interface()); err != nil {
 			w.err = err
 		}
@@ -53,7 +58,9 @@ func (w *sparseWriter) fields(v reflect.Value) {
 		case field.Anonymous:
 			w.fields(v.Field(i))
 		case field.IsExported():
-			w.WriteString(`"` + field.Name + `":`)
+			w.WriteByte('"')
+			w.WriteString(field.Name)
+			w.WriteString(`":`)
 			w.value(v.Field(i))
 			w.WriteByte(',')
 		}

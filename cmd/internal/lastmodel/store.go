@@ -50,7 +50,8 @@ type Store struct {
 	// and would take the processors from the streams.
 	restoring chan struct{}
 
-	writing sync.Mutex // held while a file is written or removed; guards zip and heads
+	writing sync.Mutex // held while a file is written or removed; guards the next three
+	sparse  sparseWriter
 	zip     *gzip.Writer
 	heads   map[string]packedHead // by source
 
@@ -218,7 +219,7 @@ func (s *Store) write(source string) error {
 func (s *Store) pack(source string, m *model) (file []byte, sum digest, err error) {
 	head := s.heads[source]
 	if head.catalog != m.catalog || head.protocol != m.protocol {
-		data, err := encodeHead(source, m)
+		data, err := encodeHead(&s.sparse, source, m)
 		if err != nil {
 			return nil, sum, err
 		}

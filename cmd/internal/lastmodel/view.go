@@ -12,9 +12,13 @@ import (
 	"swarf/pipeline"
 )
 
-// saveEvery spaces the saves that tools and windows cause, as an Okuma removes a
-// tool and adds it again each time that it moves. A catalog is saved at once.
-const saveEvery = int64(2 * time.Second)
+// The saves that tools and windows cause are spaced, as an Okuma removes a tool and adds
+// it again each time that it moves, and each save syncs a file. The spacing doubles while
+// the changes go on. A catalog is saved at once.
+const (
+	leastSaveSpacing = int64(2 * time.Second)
+	mostSaveSpacing  = int64(2 * time.Minute)
+)
 
 // View stands before the OPC UA views of one source. It notes which nodes the
 // batches give them, and adds to the batches what the source had before the restart
@@ -38,6 +42,7 @@ type View struct {
 
 	changed bool  // since the last save
 	savedAt int64 // by the batches' clock
+	spacing int64 // from then to the next save, at least
 }
 
 // aliased is a view that gives a machine another name if its own is taken. Its maps
@@ -138,8 +143,12 @@ func (v *View) Apply(b *pipeline.Batch) {
 	v.noteBands(b.Spectra)
 	v.show(b) // while a tool that comes after a restatement in this batch is still awaited
 	v.changed = v.tools.note(b.Machines) || v.changed
-	due := b.Now-v.savedAt >= saveEvery || b.Now < v.savedAt
-	if b.Catalog != nil || v.changed && due {
+	since := b.Now - v.savedAt
+	if b.Catalog != nil || v.changed && (since >= v.spacing || since < 0) {
+		v.spacing = min(2*v.spacing, mostSaveSpacing)
+		if b.Catalog != nil || since > 2*mostSaveSpacing {
+			v.spacing = leastSaveSpacing
+		}
 		v.savedAt = b.Now
 		v.save()
 	}
