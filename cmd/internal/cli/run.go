@@ -6,7 +6,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"runtime/pprof"
 	"syscall"
 	"time"
@@ -50,11 +49,11 @@ func (cmd *runCmd) Run(e *env) error {
 		}
 		defer stop()
 	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent(len(c.Sources)))
-	}
 	ctx, cancel := e.limited(cmd.For)
 	defer cancel()
+	if os.Getenv("GOGC") == "" {
+		go tuneCollector(ctx, len(c.Sources))
+	}
 	p, err := startProduct(ctx, e, c)
 	if err != nil {
 		return err
@@ -72,15 +71,6 @@ func (cmd *runCmd) Run(e *env) error {
 			cmd.reload(e, p.Engine)
 		}
 	}
-}
-
-// gcPercent is how far the heap may grow between two collections. Steady work makes
-// next to no garbage, so collecting sooner is cheap, and a large plant has most to gain.
-func gcPercent(sources int) int {
-	if sources > 100 {
-		return 20
-	}
-	return 50
 }
 
 func (cmd *runCmd) reload(e *env, running *engine.Engine) {

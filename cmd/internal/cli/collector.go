@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+// A large plant's heap is nearly all models and nodes, which stay, and steady work adds
+// little garbage. Go's default, to let the heap double between two collections, would
+// waste most of the memory. So the heap gets as little room to grow as will do:
+//
+//   - The room begins at leastGrowth. It widens while collections follow each other
+//     closely, and narrows again when they do not.
+//   - Starting makes several times as much garbage as it keeps. For its first minute the
+//     heap may therefore grow freely up to what the machines are about to need anyway.
+
+const (
+	largePlant = 100 // sources
+
+	// How far the heap may grow between two collections, in percent.
+	smallPlantGrowth = 50
+	leastGrowth      = 5
+	mostGrowth       = 25
+	startingGrowth   = 150
+
+	// bytesPerSource is about what a machine of a hundred items takes.
+	bytesPerSource = 480 << 10
+
+	startingTime = time.Minute
+	// calmTime between two collections keeps their cost to a few percent of a core.
+	calmTime = 30 * time.Second
+)
+
+// tuneCollector sets the garbage collector for a number of sources, until ctx ends.
+func tuneCollector(ctx context.Context, sources int) {
+	if sources <= largePlant {
+		debug.SetGCPercent(smallPlantGrowth)
+		return
+	}
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
+	room := heapRoom{expected: uint64(sources) * bytesPerSource, growth: leastGrowth}
+	began := time.Now()
+	for inForce := 0; ; {
+		metrics.Read(heap)
+		age := time.Since(began)
+		if percent := room.percent(age, heap[0].Value.Uint64(), heap[1].Value.Uint64()); percent != inForce {
+			debug.SetGCPercent(percent) // which stops the world for a moment
+			inForce = percent
+		}
+		pause := time.Second
+		if inForce > room.growth { // the next collection must not find this still in force
+			pause = 50 * time.Millisecond
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// heapRoom decides how far a large plant's heap may grow. Its times count from the start.
+type heapRoom struct {
+	expected uint64 // bytes, once all sources have started
+	growth   int    // percent, for steady work
+
+	cycles      uint64
+	collectedAt time.Duration // when cycles last rose
+	narrowAt    time.Duration
+}
+
+// percent takes the live bytes and the number of collections so far.
+func (r *heapRoom) percent(now time.Duration, live, cycles uint64) int {
+	starting := 0
+	if now < startingTime && live < r.expected {
+		starting = int(min(100*(r.expected-live)/max(live, 1), startingGrowth))
+	}
+	collected := cycles != r.cycles
+	switch {
+	case collected && now-r.collectedAt < calmTime && starting <= r.growth:
+		r.growth = min(r.growth*3/2, mostGrowth)
+		r.narrowAt = now + 2*calmTime
+	case collected:
+		r.narrowAt = now + 2*calmTime
+	case now >= r.narrowAt:
+		r.growth = max(r.growth*2/3, leastGrowth)
+		r.narrowAt = now + calmTime
+	}
+	if collected {
+		r.cycles = cycles
+		r.collectedAt = now
+	}
+	return max(starting, r.growth)
+}
