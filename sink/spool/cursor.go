@@ -24,13 +24,15 @@ type cursor struct {
 	Note       []byte `json:"note,omitempty"`
 }
 
-// encode returns the body of a compressed frame. The note follows the JSON,
-// where it compresses better than inside.
-func (c cursor) encode() ([]byte, error) {
+// encode returns the body of a compressed frame, in z's storage. The note follows
+// the JSON, where it compresses better than inside.
+func (c cursor) encode(z *compressor) ([]byte, error) {
 	note := c.Note
 	c.Note = nil
 	text, err := json.Marshal(c)
-	return compress(nil, append(appendField(nil, text), note...)), err
+	z.plain = append(appendField(z.plain[:0], text), note...)
+	z.block = compress(z.block, z.plain)
+	return z.block, err
 }
 
 func (c *cursor) decode(f frame) error {
@@ -50,10 +52,11 @@ func (c *cursor) decode(f frame) error {
 // cursorFiles are written in turn and in place, so a torn write leaves the
 // other. Each holds its frame twice, so a damaged byte loses nothing.
 type cursorFiles struct {
-	files    [2]*os.File
-	buffer   []byte
-	syncData func(*os.File) error
-	write    func(*os.File, []byte) error // and sync, on a full disk too
+	files      [2]*os.File
+	buffer     []byte
+	compressor compressor
+	syncData   func(*os.File) error
+	write      func(*os.File, []byte) error // and sync, on a full disk too
 }
 
 // open returns the newest intact cursor, or a new one of generation 0.
@@ -114,7 +117,7 @@ func newestCursor(content []byte, newest cursor) (cursor, error) {
 func (c *cursorFiles) save(cur *cursor) error {
 	next := *cur
 	next.Generation++
-	body, err := next.encode()
+	body, err := next.encode(&c.compressor)
 	if err != nil {
 		return err
 	}
