@@ -23,6 +23,8 @@ type Ring[T any] struct {
 	filled chan struct{}
 	freed  chan struct{}
 
+	mayWait func(*T) bool // see DeferWake; may be nil
+
 	_        pad
 	tail     atomic.Uint64 // slots published
 	seenHead uint64        // the producer's last look at head
@@ -48,6 +50,12 @@ func New[T any](size int) *Ring[T] {
 	}
 }
 
+// DeferWake lets slots gather: publishing one for which mayWait is true leaves a
+// parked consumer parked. It is woken by any other slot, by a Claim that finds
+// the ring full, and by Close, and must otherwise look of its own accord.
+// mayWait runs in Publish, once for each slot. Call DeferWake before the ring is in use.
+func (r *Ring[T]) DeferWake(mayWait func(*T) bool) { r.mayWait = mayWait }
+
 // Claim returns the next free slot, as it was last released, and waits while
 // the ring is full. It returns the same slot until Publish. It fails only if
 // ctx ends during a wait.
@@ -63,6 +71,7 @@ func (r *Ring[T]) Claim(ctx context.Context) (*T, error) {
 		if tail-r.head.Load() <= r.mask {
 			continue
 		}
+		wake(&r.consumerParked, r.filled) // which DeferWake may have put off
 		select {
 		case <-r.freed:
 		case <-ctx.Done():
@@ -74,8 +83,11 @@ func (r *Ring[T]) Claim(ctx context.Context) (*T, error) {
 
 // Publish hands the claimed slot to the consumer.
 func (r *Ring[T]) Publish() {
+	deferred := r.mayWait != nil && r.mayWait(&r.slots[r.tail.Load()&r.mask])
 	r.tail.Add(1)
-	wake(&r.consumerParked, r.filled)
+	if !deferred {
+		wake(&r.consumerParked, r.filled)
+	}
 }
 
 // Close says that nothing more will be published.

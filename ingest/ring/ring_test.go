@@ -110,3 +110,37 @@ func BenchmarkHandOver(b *testing.B) {
 		})
 	}
 }
+
+func TestDeferredSlotsWakeNobodyUntilTheRingIsFull(t *testing.T) {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	r := New[bool](2)
+	r.DeferWake(func(mayWait *bool) bool { return *mayWait })
+	publish := func(mayWait bool) {
+		if slot, err := r.Claim(ctx); err == nil {
+			*slot = mayWait
+			r.Publish()
+		}
+	}
+	for _, c := range []struct {
+		slots []bool
+		woken bool
+	}{
+		{[]bool{true, true}, false},
+		{[]bool{true, false}, true},
+		{[]bool{true, true, true}, true},
+	} {
+		ready := r.Ready()
+		for _, mayWait := range c.slots {
+			publish(mayWait)
+		}
+		if woken := len(ready) > 0; woken != c.woken {
+			t.Errorf("after %v, woken is %v", c.slots, woken)
+		} else if woken {
+			<-ready
+		}
+		for r.Peek() != nil {
+			r.Release()
+		}
+	}
+}

@@ -35,14 +35,15 @@ type conn struct {
 	drained bool // the last read took all that there was
 	burst   int  // bytes since the last wait
 	timer   *time.Timer
-	timerAt int64 // since born, or 0 while it is not set
+	timerAt int64 // since born; when the timer was last set to fire
 }
 
 func newConn(p *Poller, fd int, original net.Conn) *conn {
 	c := &conn{
 		poller: p, fd: fd, local: original.LocalAddr(), remote: original.RemoteAddr(),
-		ready: make(chan struct{}, 1), born: time.Now(), timer: time.NewTimer(0),
+		ready: make(chan struct{}, 1), born: time.Now(),
 	}
+	c.timer = time.AfterFunc(time.Hour, func() { c.wake(false) })
 	c.timer.Stop()
 	return c
 }
@@ -65,7 +66,7 @@ func (c *conn) Read(b []byte) (int, error) {
 		if c.drained && !c.ending.Load() {
 			c.wait()
 		}
-		n, err := c.call(func() (int, error) { return unix.Read(c.fd, b) })
+		n, err := c.call(func() (int, error) { return readNow(c.fd, b) })
 		c.drained = n < len(b)
 		switch {
 		case n > 0:
@@ -90,21 +91,19 @@ func (c *conn) wait() {
 		return
 	}
 	// A deadline that moves on with each read would reset the timer as often.
-	if deadline := c.readDeadline.Load(); deadline != 0 && (c.timerAt == 0 || deadline < c.timerAt) {
+	deadline := c.readDeadline.Load()
+	now := int64(time.Since(c.born))
+	if deadline != 0 && (c.timerAt <= now || deadline < c.timerAt) {
 		c.timerAt = deadline
-		c.timer.Reset(time.Duration(deadline) - time.Since(c.born))
+		c.timer.Reset(time.Duration(deadline - now))
 	}
-	select {
-	case <-c.ready:
-	case <-c.timer.C:
-		c.timerAt = 0
-	}
+	<-c.ready
 }
 
 // await holds a thread until the socket is ready, for a tick at most.
 func (c *conn) await(events int16) {
 	_, _ = c.call(func() (int, error) { // the next read or write meets any error
-		return unix.Poll([]unix.PollFd{{Fd: int32(c.fd), Events: events}}, int(c.poller.tick.Milliseconds())+1)
+		return unix.Poll([]unix.PollFd{{Fd: int32(c.fd), Events: events}}, int(c.poller.period().Milliseconds())+1)
 	})
 }
 
@@ -153,6 +152,7 @@ func (c *conn) Close() error {
 	}
 	c.closed = true
 	c.poller.remove(c)
+	c.timer.Stop()
 	c.wake(true)
 	return unix.Close(c.fd)
 }

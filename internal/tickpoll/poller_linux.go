@@ -73,11 +73,12 @@ func (p *Poller) remove(c *conn) {
 	delete(p.conns, int32(c.fd))
 }
 
+func (p *Poller) period() time.Duration { return time.Duration(p.tick.Load()) }
+
 func (p *Poller) run() {
-	ticker := time.NewTicker(p.tick)
-	defer ticker.Stop()
 	events := make([]unix.EpollEvent, 256)
-	for range ticker.C {
+	for {
+		time.Sleep(p.period())
 		if !p.look(events) {
 			return
 		}
@@ -95,8 +96,8 @@ func (p *Poller) look(events []unix.EpollEvent) bool {
 		return false
 	}
 	for n := len(events); n == len(events); {
-		n, _ = unix.EpollWait(p.epoll, events, 0) // after an interrupt, the next look finds them
-		for _, event := range events[:max(n, 0)] {
+		n, _ = eventsNow(p.epoll, events) // after an interrupt, the next look finds them
+		for _, event := range events[:n] {
 			if c := p.conns[event.Fd]; c != nil {
 				c.wake(event.Events&(unix.EPOLLRDHUP|unix.EPOLLHUP|unix.EPOLLERR) != 0)
 			}

@@ -8,14 +8,24 @@
 // It works on Linux. Elsewhere connections stay as they are.
 package tickpoll
 
-import "time"
+import (
+	"sync/atomic"
+	"time"
+)
 
 // Poller is safe for concurrent use. It holds a goroutine and a file only while
 // it has connections.
 type Poller struct {
-	tick time.Duration
+	tick atomic.Int64 // a time.Duration
 	state
 }
 
 // New returns a poller whose connections get their bytes up to a tick late.
-func New(tick time.Duration) *Poller { return &Poller{tick: tick} }
+func New(tick time.Duration) *Poller {
+	p := new(Poller)
+	p.SetTick(tick)
+	return p
+}
+
+// SetTick changes the ticks that follow the present one.
+func (p *Poller) SetTick(tick time.Duration) { p.tick.Store(int64(tick)) }

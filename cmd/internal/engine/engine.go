@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/hugepage"
 	"swarf/cmd/internal/reader"
 	"swarf/cmd/internal/stream"
 	"swarf/cmd/internal/view"
@@ -47,6 +48,7 @@ type Engine struct {
 
 	opcua      uaServer
 	viewBudget view.Budget
+	audience   audience
 	newModel   chan struct{} // a source has a new catalog
 
 	changing     sync.Mutex // held while sources are started or stopped
@@ -68,6 +70,7 @@ func Start(ctx context.Context, c *config.Config, options Options) (*Engine, err
 		options: options, log: options.Log, started: time.Now(), config: c, store: options.Store, warned: map[string]bool{},
 		newModel: make(chan struct{}, 1), stopRetiring: func() {}, poller: reader.NewPoller(),
 	}
+	e.audience.arrived = make(chan struct{}, 1)
 	e.ctx, e.fail = context.WithCancelCause(ctx)
 	if err := e.start(c); err != nil {
 		e.stopFor(err)
@@ -98,6 +101,12 @@ func (e *Engine) start(c *config.Config) (err error) {
 		}
 	}
 	e.servers.Go(e.watchModels)
+	if c.Kafka.Gather != 0 {
+		e.servers.Go(e.followAudience)
+	}
+	if reader.HasManySources(c) {
+		e.servers.Go(func() { hugepage.Maintain(e.ctx) })
+	}
 	if err := e.Reload(c); err != nil {
 		return err
 	}

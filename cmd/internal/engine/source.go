@@ -74,6 +74,9 @@ func (e *Engine) startSource(c *config.Config, s *source) (err error) {
 	settings.Pipeline = s.rules
 	settings.Views = s.views
 	settings.OnModel = e.noteModel
+	if s.reader.Unhurried {
+		settings.Watched = e.audience.present.Load
+	}
 	if e.delivery != nil {
 		settings.DroppedCatalogs = e.delivery.droppedCatalogs
 	}

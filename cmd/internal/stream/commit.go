@@ -82,7 +82,7 @@ func (s *Stream) commit(ctx context.Context) {
 		s.saveState(changes)
 		c.commit.State = changes.list
 	}
-	if err := s.storeInParts(ctx, c.commit); err != nil {
+	if err := s.storeInParts(ctx, &c.commit); err != nil {
 		c.err = &StoreError{s.logPanic(err)}
 	}
 	c.commit.State = nil
@@ -93,7 +93,7 @@ func (s *Stream) commit(ctx context.Context) {
 
 // storeInParts sends messages ahead where one commit cannot hold them all. The
 // position goes with the last, so a crash in between repeats rows and loses none.
-func (s *Stream) storeInParts(ctx context.Context, c spool.Commit) error {
+func (s *Stream) storeInParts(ctx context.Context, c *spool.Commit) error {
 	size := 0
 	first := 0
 	for i, m := range c.Messages {
@@ -107,8 +107,8 @@ func (s *Stream) storeInParts(ctx context.Context, c spool.Commit) error {
 		size = len(m.Value)
 		first = i
 	}
-	c.Messages = c.Messages[first:]
-	return s.store(ctx, &c)
+	c.Messages = slices.Delete(c.Messages, 0, first)
+	return s.store(ctx, c)
 }
 
 func (s *Stream) saveState(to *stateChanges) {

@@ -340,7 +340,7 @@ func TestMessagesBeyondOneCommitGoAheadOfTheirPosition(t *testing.T) {
 			t.Fatal(err)
 		}
 		messages := slices.Repeat([]sink.Message{{Value: make([]byte, 1<<20)}}, 600)
-		if err := s.storeInParts(r.Context(), spool.Commit{Messages: messages, Position: []byte("after")}); err != nil {
+		if err := s.storeInParts(r.Context(), &spool.Commit{Messages: messages, Position: []byte("after")}); err != nil {
 			t.Fatal(err)
 		}
 		r.equal(store.commits, "256 ", "256 ", "88 after")

@@ -38,6 +38,8 @@ func (s *Stream) noteRows(count int, urgent bool) {
 	period := s.config.Linger
 	switch {
 	case s.config.Gather == 0:
+	case urgent && s.gathers() && !s.config.Watched():
+		period /= 10 // the reader has waited longer for its tick, which groups the sources too
 	case urgent:
 		period /= 2 // the other half is for the disk and the broker
 	case next.rows < enoughRows:
@@ -79,5 +81,7 @@ func (s *Stream) nextCommit() time.Time {
 }
 
 func (s *Stream) commitDue(now time.Time) bool {
-	return s.encoder.Size() >= commitBytes || s.json.full() || !now.Before(s.nextCommit())
+	return s.commitIsFull() || !now.Before(s.nextCommit())
 }
+
+func (s *Stream) commitIsFull() bool { return s.encoder.Size() >= commitBytes || s.json.full() }

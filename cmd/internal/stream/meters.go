@@ -46,6 +46,7 @@ type meters struct {
 	link     atomic.Pointer[link]
 	catalog  atomic.Pointer[ingest.Catalog]
 	ring     atomic.Pointer[ring.Ring[ingest.Frame]]
+	parked   atomic.Bool // what is in the ring only gathers, and is no backlog
 	caughtUp atomic.Bool
 	paused   atomic.Bool
 	skew     atomic.Int64
@@ -165,7 +166,7 @@ func (s *Stream) Status() Status {
 		Observations: m.observations.Load(), Samples: m.samples.Load(), Events: m.events.Load(),
 		Windows: m.windows.Load(), Invalid: m.invalid.Load(), Late: m.late.Load(), Bytes: m.bytes.Load(),
 	}
-	if frames := m.ring.Load(); frames != nil {
+	if frames := m.ring.Load(); frames != nil && !m.parked.Load() {
 		status.RingFill = float64(frames.Len()) / ringSlots
 	}
 	if s.config.Views != nil {

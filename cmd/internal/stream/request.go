@@ -17,6 +17,7 @@ func (s *Stream) do(ctx context.Context, f func(ctx context.Context, now int64) 
 	request := func(ctx context.Context) {
 		err := fmt.Errorf("source %s met an internal error", s.config.Name)
 		defer func() { result <- err }() // after a panic too
+		s.takeGathered(ctx)              // they came before the request
 		s.recovery.inRequest = true
 		err = f(ctx, time.Now().UnixNano())
 		s.recovery.inRequest = false

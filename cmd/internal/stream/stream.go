@@ -52,6 +52,9 @@ type Config struct {
 	// Gather, unless it is 0, stands in for Linger while the source has few rows,
 	// and no condition, gap or change of link among them. It is a multiple of Linger.
 	Gather time.Duration
+	// Watched, if set, lets such a source's frames wait with its rows while it
+	// returns false; see gather.go. Any goroutine may call it.
+	Watched func() bool
 
 	// These may be nil. The functions run on the data path, and must not wait.
 	Views   *view.Queue
@@ -70,6 +73,7 @@ type Config struct {
 type Stream struct {
 	config   Config
 	requests chan func(context.Context)
+	woken    chan struct{}
 	ended    chan struct{}
 	meters   meters
 
@@ -84,11 +88,14 @@ type Stream struct {
 	status    statusTable
 	pause     pause
 	recovery  recovery
+
+	gatherUntil time.Time // when the frames that wait in the ring are due
 }
 
 // New restores a stream from its store. It writes nothing and starts nothing.
 func New(config Config) (*Stream, error) {
 	s := &Stream{config: config, requests: make(chan func(context.Context)), ended: make(chan struct{})}
+	s.woken = make(chan struct{}, 1)
 	s.json.tables = config.JSON
 	s.json.droppedCatalogs = config.DroppedCatalogs
 	s.committer.last = time.Now()
@@ -133,6 +140,11 @@ func (s *Stream) Run(ctx context.Context) error {
 // attempt runs the reader once, and returns its error and the consumer's.
 func (s *Stream) attempt(ctx context.Context) (readErr, err error) {
 	frames := ring.New[ingest.Frame](ringSlots)
+	if s.gathers() {
+		filter := frameFilter{watched: s.config.Watched}
+		frames.DeferWake(filter.mayWait)
+		s.gatherUntil = s.nextMultiple(time.Now(), s.config.Gather)
+	}
 	s.meters.ring.Store(frames)
 	readCtx, stopReading := context.WithCancel(ctx)
 	read := make(chan error, 1)
@@ -168,9 +180,11 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 
 	s.reportRecovery()
 	for s.committer.err == nil {
+		s.meters.parked.Store(false)
 		now := time.Now()
+		s.endGathering(ctx, now)
 		s.repeatStatus(now)
-		if s.commitDue(now) {
+		if s.committer.err != nil || s.commitDue(now) {
 			s.commit(ctx)
 			continue
 		}
@@ -192,26 +206,33 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 				timerAt = due
 				timer.Reset(due.Sub(now))
 			}
+			s.meters.parked.Store(true)
 		}
 		select {
 		case <-ready:
+		case <-s.woken:
 		case <-timer.C:
 			timerAt = time.Time{}
 		case <-refresh:
 			s.config.Views.Refresh(s.pipeline)
 		case request := <-s.requests:
+			s.meters.parked.Store(false)
 			request(ctx)
 		}
 	}
 	return s.committer.err
 }
 
-// nextDue returns when the next commit or status row is.
+// nextDue returns when the next commit or status row is, or the end of gathering.
 func (s *Stream) nextDue() time.Time {
-	if commit := s.nextCommit(); commit.Before(s.status.due) {
-		return commit
+	due := s.status.due
+	if commit := s.nextCommit(); commit.Before(due) {
+		due = commit
 	}
-	return s.status.due
+	if s.gathers() && s.gatherUntil.Before(due) {
+		due = s.gatherUntil
+	}
+	return due
 }
 
 // finish makes the last commit.

@@ -65,11 +65,11 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", http.FileServerFS(files))
 	mux.Handle("GET /page/", http.FileServerFS(page))
-	mux.HandleFunc("GET /page/status", s.local(s.status))
-	mux.HandleFunc("GET /page/sources", s.local(s.sources))
-	mux.HandleFunc("GET /page/shop", s.local(s.shop))
-	mux.HandleFunc("GET /page/items", s.local(s.items))
-	mux.HandleFunc("GET /page/plot", s.local(s.plot))
+	mux.HandleFunc("GET /page/status", s.local(s.watching(s.status)))
+	mux.HandleFunc("GET /page/sources", s.local(s.watching(s.sources)))
+	mux.HandleFunc("GET /page/shop", s.local(s.watching(s.shop)))
+	mux.HandleFunc("GET /page/items", s.local(s.watching(s.items)))
+	mux.HandleFunc("GET /page/plot", s.local(s.watching(s.plot)))
 	mux.Handle("GET /metrics", compress(http.HandlerFunc(s.metrics)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.ready)
@@ -86,6 +86,14 @@ func (s *Server) routes() http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		protected.ServeHTTP(w, r)
 	})
+}
+
+// watching marks a route that shows live values, which then wait for no commit.
+func (s *Server) watching(next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		s.engine.NoteWatcher()
+		next(w, r)
+	}
 }
 
 func (s *Server) metrics(w http.ResponseWriter, _ *http.Request) {

@@ -1,0 +1,151 @@
+package stream
+
+import (
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"swarf/ingest"
+	"swarf/pipeline"
+)
+
+// startUnwatched starts a stream whose frames may gather, and returns at a multiple of its second.
+func (r *rig) startUnwatched() (watched *atomic.Bool) {
+	watched = new(atomic.Bool)
+	r.config.Gather = time.Second
+	r.config.Watched = watched.Load
+	r.start()
+	r.send()
+	r.wait(time.Second)
+	return watched
+}
+
+func (r *rig) hasTaken(observations uint64) {
+	r.Helper()
+	if got := r.Status().Observations; got != observations {
+		r.Errorf("%d observations are processed, want %d", got, observations)
+	}
+}
+
+func TestFramesGatherUntilTheirCommit(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.startUnwatched()
+		for i := range ringSlots {
+			r.wait(200 * time.Millisecond)
+			r.send(r.load(float64(i)))
+		}
+		r.hasTaken(0)
+		if fill := r.Status().RingFill; fill != 0 {
+			t.Errorf("frames that gather show as a backlog of %v", fill)
+		}
+		r.wait(200 * time.Millisecond)
+		r.equal(r.rows("samples", "time", "value"), "1.2s 0", "1.4s 1", "1.6s 2", "1.8s 3")
+	})
+}
+
+func TestWhatEndsGathering(t *testing.T) {
+	fault := ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}
+	for name, c := range map[string]struct {
+		then  func(*rig, *atomic.Bool)
+		taken uint64
+	}{
+		"a condition": {func(r *rig, _ *atomic.Bool) { r.send(r.observe("system", fault)) }, 2},
+		"a gap":       {func(r *rig, _ *atomic.Bool) { r.send(gap(ingest.BufferOverrun)) }, 1},
+		"a lost link": {func(r *rig, _ *atomic.Bool) { r.send(down("refused")) }, 1},
+		"a backlog":   {func(r *rig, _ *atomic.Bool) { r.send(behind) }, 1},
+		"a snapshot":  {func(r *rig, _ *atomic.Bool) { r.send(snapshot) }, 1},
+		"a stop":      {func(r *rig, _ *atomic.Bool) { r.mustStop() }, 1},
+		"many rows": {func(r *rig, _ *atomic.Bool) {
+			r.send(r.observe("vib", ingest.Observation{Values: make([]float64, fewRows+1)}))
+		}, 2},
+		"a new model": {func(r *rig, _ *atomic.Bool) {
+			r.catalog = model(r.T, "Mill", "Saw")
+			r.send()
+		}, 1},
+		"a full ring": {func(r *rig, _ *atomic.Bool) {
+			for range ringSlots {
+				r.send()
+			}
+		}, 1},
+		"a watcher's coming": {func(r *rig, watched *atomic.Bool) {
+			watched.Store(true)
+			r.Wake()
+			r.wait(0)
+		}, 1},
+		"a frame that is watched": {func(r *rig, watched *atomic.Bool) {
+			watched.Store(true)
+			r.send(r.load(2))
+		}, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(r *rig) {
+				watched := r.startUnwatched()
+				r.send(r.load(1))
+				r.hasTaken(0)
+				c.then(r, watched)
+				r.hasTaken(c.taken)
+			})
+		})
+	}
+}
+
+func TestAnUnwatchedConditionMakesUpForItsReadersWait(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.startUnwatched()
+		r.send(r.load(1))
+		r.send(r.observe("system", ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}))
+		r.wait(linger / 10)
+		r.equal(r.rows("samples", "item"), "load")
+		r.equal(r.rows("events", "item"), "system")
+	})
+}
+
+func TestALinkThatComesBackDoesNotWait(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.startUnwatched()
+		r.send(down("refused"))
+		r.send(r.load(1))
+		r.hasTaken(1)
+	})
+}
+
+func TestAResetComesAfterTheFramesThatWait(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.config.Pipeline.Rules = []pipeline.Rule{{Items: []string{"load"}, Name: pipeline.Manual}}
+		r.startUnwatched()
+		r.send(r.load(1))
+		r.wait(100 * time.Millisecond)
+		r.send(r.load(2))
+		r.wait(100 * time.Millisecond)
+		if cut, err := r.Reset(r.Context(), pipeline.Manual, "", nil); cut != 1 || err != nil {
+			t.Fatalf("cut %d windows: %v", cut, err)
+		}
+		r.idle(10 * time.Second)
+		r.equal(r.rows("windows", "count"), "2")
+	})
+}
+
+func TestGatheringChangesNoRow(t *testing.T) {
+	play := func(watched bool) (rows []string) {
+		simulate(t, func(r *rig) {
+			r.startUnwatched().Store(watched)
+			for i := range 600 {
+				r.wait(230 * time.Millisecond)
+				r.send(r.load(float64(i)), r.event("exec", []string{"ACTIVE", "READY"}[i/100%2]))
+			}
+			r.mustStop()
+			rows = append(rows, r.rows("samples", "time", "value")...)
+			rows = append(rows, r.rows("windows", "start", "end", "count", "mean")...)
+			rows = append(rows, r.rows("states", "start", "end", "state")...)
+			rows = append(rows, r.rows("status", "time", "link", "read_to")...)
+			rows = append(rows, fmt.Sprint(len(r.store.commits), " commits"))
+		})
+		return rows
+	}
+	watched := play(true)
+	if len(watched) < 610 {
+		t.Fatalf("only %d rows", len(watched))
+	}
+	(&rig{T: t}).equal(play(false), watched...)
+}
