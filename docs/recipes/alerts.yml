@@ -22,9 +22,10 @@ groups:
       # Fires for ten minutes from when Prometheus first sees a gap's time. increase(swarf_gaps_total)
       # would miss a gap at start-up. The time is compared only with itself, so swarf's clock may be wrong.
       # After an hour without a scrape, an old gap is told once more.
+      # not_recorded is left out, since a source that can only be polled has such gaps all the time.
       - alert: SwarfLostData
         expr: |
-          last_over_time(swarf_last_gap_timestamp_seconds[10m])
+          last_over_time(swarf_last_gap_timestamp_seconds{cause!="not_recorded"}[10m])
           unless
           last_over_time(swarf_last_gap_timestamp_seconds[10m]) == last_over_time(swarf_last_gap_timestamp_seconds[1h] offset 10m)
         labels: {severity: warning}

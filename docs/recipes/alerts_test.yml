@@ -14,6 +14,7 @@ tests:
       - {series: 'swarf_source_paused{instance="pc", source="mill"}', values: "0x19 1 1 0x139"}
       - {series: 'swarf_source_lag_observations{instance="pc", source="mill"}', values: "0x19 50000 40000 0x139"}
       - {series: 'swarf_gaps_total{instance="pc", source="mill", cause="disconnected"}', values: "0x160"}
+      - {series: 'swarf_last_gap_timestamp_seconds{instance="pc", source="polled", cause="not_recorded"}', values: "1000+15x160"}
       - {series: 'swarf_spool_age_seconds{instance="pc"}', values: "0x59 15 30 45 0x97"}
       - {series: 'swarf_spool_unsent_bytes{instance="pc"}', values: "0x59 15e6 30e6 45e6 0x97"}
       - {series: 'swarf_spool_bytes{instance="pc"}', values: "0+15e6x60 0+15e6x99"}
