@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/gopcua/opcua/id"
@@ -13,6 +14,7 @@ import (
 
 	"swarf/bench/internal/audit"
 	"swarf/bench/internal/workload"
+	"swarf/internal/ua/wire"
 	"swarf/uaserve/server"
 )
 
@@ -31,19 +33,16 @@ func (s *source) serveWaveforms(ctx context.Context, l net.Listener) error {
 	s.workload = s.workload.From(time.Now())
 	s.address = "opc.tcp://" + s.address
 	s.first = 1
-	s.batch = waveformBatch(s.workload.Shape)
-	var firstValues int64
-	sent := func() int64 { return int64(gateway.Stats().Notifications) - firstValues }
-	s.send = func(ctx context.Context, from, to int64) error {
-		if from == 0 {
-			firstValues = sent()
-		}
-		for i := from; i < to; i++ {
-			entry, at := s.workload.At(i)
-			channels[entry.Runs[0].Item].SetFloats(entry.Runs[0].Values, at.UnixNano())
-		}
-		return poll(ctx, func() bool { return sent() >= to })
+	s.batch = 1024
+	b := &blockFeed{server: gateway, workload: s.workload, channels: channels, queued: queuedBlocks(s.workload.Shape)}
+	if err := b.encode(); err != nil {
+		return err
 	}
+	s.send = func(ctx context.Context, from, to int64) error {
+		b.extend(from, to)
+		return poll(ctx, func() bool { return b.topUp() >= to-agentLead })
+	}
+	l = &watchedListener{Listener: l, onRequest: func() { b.topUp() }}
 	go gateway.Serve(ctx, l) //nolint:errcheck // a program that cannot connect fails the trial
 	go func() {
 		if poll(ctx, func() bool { return gateway.Stats().Notifications >= uint64(len(channels)) }) == nil {
@@ -51,6 +50,81 @@ func (s *source) serveWaveforms(ctx context.Context, l net.Listener) error {
 		}
 	}()
 	return nil
+}
+
+// blockFeed holds the blocks that wait, as an agent's buffer does. A server whose
+// queues have run empty is silent until its next publishing cycle, so they are
+// topped up before it sees each request.
+type blockFeed struct {
+	server   *server.Server
+	workload *workload.Workload
+	channels map[string]*server.Variable
+	encoded  map[*workload.Entry]wire.Variant
+	queued   int64 // how many blocks the queues are to hold
+
+	mu          sync.Mutex // guards the rest
+	next, end   int64      // the blocks that wait
+	firstValues int64      // notifications before block 0
+}
+
+// encode renders the workload's cycle once, as is done for an agent.
+func (f *blockFeed) encode() (err error) {
+	f.encoded = map[*workload.Entry]wire.Variant{}
+	for i := int64(0); err == nil; i++ {
+		entry, _ := f.workload.At(i)
+		if _, cycled := f.encoded[entry]; cycled {
+			break
+		}
+		f.encoded[entry], err = wire.Encode(entry.Runs[0].Values)
+	}
+	return err
+}
+
+// extend adds blocks to those that wait.
+func (f *blockFeed) extend(from, to int64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if from == 0 {
+		f.firstValues = int64(f.server.Stats().Notifications)
+	}
+	f.end = to
+}
+
+// topUp fills the queues, and returns how many blocks the server has sent.
+func (f *blockFeed) topUp() (sent int64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	sent = int64(f.server.Stats().Notifications) - f.firstValues
+	for ; f.next < min(f.end, sent+f.queued); f.next++ {
+		entry, at := f.workload.At(f.next)
+		f.channels[entry.Runs[0].Item].Set(f.encoded[entry], at.UnixNano())
+	}
+	return sent
+}
+
+// watchedListener calls onRequest when a client has sent something, before the server gets that.
+type watchedListener struct {
+	net.Listener
+	onRequest func()
+}
+
+func (l *watchedListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return &watchedConn{conn, l.onRequest}, nil
+}
+
+type watchedConn struct {
+	net.Conn
+	onRequest func()
+}
+
+func (c *watchedConn) Read(b []byte) (int, error) {
+	n, err := c.Conn.Read(b)
+	c.onRequest()
+	return n, err
 }
 
 func addWaveforms(s *server.Server, w *workload.Workload) (map[string]*server.Variable, error) {
@@ -83,12 +157,13 @@ func channelItems(w *workload.Workload) (items []string) {
 	return items
 }
 
-// waveformBatch is how many blocks are fed at once: few enough for the channels
-// to stay nearly in step, and at most 15 s of each, which fits swarf's queues.
-func waveformBatch(shape workload.Shape) int64 {
-	const mostBlocks, mostSamples = 4000, 250_000
+// queuedBlocks is how many blocks wait in the server's queues: a little more than
+// a message takes, so that the channels stay in step as in an agent's buffer, and at
+// most 15 s of each, which fits the queues that swarf asks for.
+func queuedBlocks(shape workload.Shape) int64 {
+	const mostBlocks, mostSamples = 6000, 80_000
 	rounds := min(int(15*shape.Rate)/shape.Block, mostBlocks/shape.Channels, mostSamples/(shape.Channels*shape.Block))
-	return int64(max(1, rounds) * shape.Channels)
+	return int64(max(2, max(1, rounds)*shape.Channels))
 }
 
 // waveformSource is the source's line in swarf's configuration.
