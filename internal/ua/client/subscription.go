@@ -243,19 +243,28 @@ func (s *Subscription) yield(m *ua.NotificationMessage, more bool) (Message, err
 }
 
 // fingerprint tells a message that is sent again from another of its number.
-type fingerprint struct{ number, parts, checksum uint32 }
+type fingerprint struct{ number, parts, size, checksum uint32 }
 
 func fingerprintOf(m *ua.NotificationMessage) fingerprint {
 	f := fingerprint{number: m.SequenceNumber, parts: uint32(len(m.NotificationData))}
 	for _, data := range m.NotificationData {
 		switch body := data.Value.(type) {
 		case wire.DataChanges:
-			f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body)
+			f.add(body)
 		case wire.Events:
-			f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body)
+			f.add(body)
 		}
 	}
 	return f
+}
+
+// add takes only both ends of a long body. The last value's timestamps lie there.
+func (f *fingerprint) add(body []byte) {
+	const end = 16 << 10
+	head := min(len(body), end)
+	f.size += uint32(len(body))
+	f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body[:head])
+	f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body[max(head, len(body)-end):])
 }
 
 // endOf returns an error if a message says that the subscription has ended.

@@ -93,10 +93,43 @@ func (r *Reader) Array(t ua.TypeID) any {
 // readNumbers reads an array of numbers in one piece: it may be a waveform.
 func readNumbers[T any](r *Reader, n int, t ua.TypeID) []T {
 	numbers := make([]T, n)
-	if _, err := binary.Decode(r.Take(n*FixedSize(t)), binary.LittleEndian, numbers); err != nil {
-		r.Fail(ua.StatusBadDecodingError)
-	}
+	r.numbersInto(numbers, n*FixedSize(t))
 	return numbers
+}
+
+// numbersInto fills a slice of numbers, which take size bytes. Doubles and Floats
+// have loops of their own, as binary.Decode makes a call for each element.
+func (r *Reader) numbersInto(slice any, size int) {
+	b := r.Take(size)
+	if r.status != ua.StatusOK {
+		return
+	}
+	switch numbers := slice.(type) {
+	case []float64:
+		decodeDoubles(numbers, b)
+	case []float32:
+		for i := range numbers {
+			numbers[i] = math.Float32frombits(binary.LittleEndian.Uint32(b[4*i:]))
+		}
+	default:
+		if _, err := binary.Decode(b, binary.LittleEndian, slice); err != nil {
+			r.Fail(ua.StatusBadDecodingError)
+		}
+	}
+}
+
+func decodeDoubles(numbers []float64, b []byte) {
+	for len(numbers) >= 4 && len(b) >= 32 { // four at a time share their bounds checks
+		numbers[0] = math.Float64frombits(binary.LittleEndian.Uint64(b))
+		numbers[1] = math.Float64frombits(binary.LittleEndian.Uint64(b[8:]))
+		numbers[2] = math.Float64frombits(binary.LittleEndian.Uint64(b[16:]))
+		numbers[3] = math.Float64frombits(binary.LittleEndian.Uint64(b[24:]))
+		numbers = numbers[4:]
+		b = b[32:]
+	}
+	for i := range numbers {
+		numbers[i] = math.Float64frombits(binary.LittleEndian.Uint64(b[8*i:]))
+	}
 }
 
 // Zero returns the null or zero value of a built-in type.

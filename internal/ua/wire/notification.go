@@ -18,6 +18,7 @@ type Notifications struct {
 	List   []*ua.MonitoredItemNotification
 	Events []*ua.EventFieldList
 	slots  []slot
+	filled int // how many slots the message before has left with values, whose arrays are reused
 }
 
 type slot struct {
@@ -31,6 +32,8 @@ func (n *Notifications) Reset() {
 	const kept = 2048 // a backlog's storage is let go
 	n.List = n.List[:0]
 	n.Events = nil
+	clear(n.slots[len(n.slots):max(len(n.slots), n.filled)])
+	n.filled = len(n.slots)
 	n.slots = n.slots[:0]
 	if cap(n.slots) > kept {
 		*n = Notifications{}

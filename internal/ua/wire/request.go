@@ -11,6 +11,10 @@ import (
 // Request writes a request's type, the given header in place of its own, and
 // its other fields.
 func (w *Writer) Request(header RequestHeader, request ua.Request) error {
+	if publish, ok := request.(*ua.PublishRequest); ok {
+		w.publishRequest(header, publish)
+		return nil
+	}
 	w.NodeID(Numeric(0, uint32(ua.ServiceTypeID(request))))
 	w.requestHeader(header)
 	return w.fields(reflect.ValueOf(request).Elem(), 1)
@@ -86,7 +90,10 @@ func (w *Writer) pointer(v reflect.Value) error {
 		return w.Any(p)
 	case *ua.DataValue:
 		return w.valueAlone(orZero(p))
-	case *ua.NodeID, *ua.ExpandedNodeID, *ua.LocalizedText, *ua.ExtensionObject:
+	case *ua.NodeID:
+		w.NodeID(FromUA(p))
+		return nil
+	case *ua.ExpandedNodeID, *ua.LocalizedText, *ua.ExtensionObject:
 		_, err := w.foreign(p)
 		return err
 	}

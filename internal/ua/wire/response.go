@@ -17,6 +17,9 @@ import (
 func DecodeResponse(message []byte, response ua.Response) error {
 	r := newResponseReader(message)
 	encoding := r.NodeID()
+	if publish, ok := response.(*ua.PublishResponse); ok {
+		return r.publishResponse(encoding, publish)
+	}
 	structure := reflect.ValueOf(response).Elem()
 	r.field(structure.Field(0))
 	raw, isRaw := response.(*RawResponse)
@@ -146,14 +149,30 @@ func (r *Reader) decode(checked []byte, target ua.BinaryDecoder) {
 	}
 }
 
-// dataValueInto uses variant as the storage of the value.
+// dataValueInto uses variant as the storage of the value, with the array that it may hold.
 func (r *Reader) dataValueInto(v *ua.DataValue, variant *ua.Variant) {
-	*variant = ua.Variant{}
 	*v = ua.DataValue{EncodingMask: r.Byte(), Value: variant}
-	if v.Has(ua.DataValueValue) {
+	switch {
+	case !v.Has(ua.DataValueValue):
+		*variant = ua.Variant{}
+	case r.hasArrayLike(variant):
+		r.Byte()
+		r.numbersInto(variant.Value(), int(r.Int32())*FixedSize(variant.Type()))
+	default:
+		*variant = ua.Variant{}
 		r.variantInto(variant)
 	}
 	r.afterValue(v)
+}
+
+// hasArrayLike reports whether v is an array of numbers, and the next Variant one of
+// the same type and length, as the blocks of a waveform are.
+func (r *Reader) hasArrayLike(v *ua.Variant) bool {
+	if v.ArrayLength() <= 0 || v.Type() < ua.TypeIDInt16 || v.Type() > ua.TypeIDDouble {
+		return false
+	}
+	next := Reader{b: r.b}
+	return next.Byte() == v.EncodingMask() && next.Int32() == v.ArrayLength()
 }
 
 func (r *Reader) variantInto(v *ua.Variant) {

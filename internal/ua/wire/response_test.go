@@ -109,6 +109,9 @@ func TestFalseCountsAreErrors(t *testing.T) {
 func FuzzResponse(f *testing.F) {
 	f.Add(encodeResponse(f, &ua.ReadResponse{Results: dataValues()}))
 	f.Add(encodeResponse(f, &ua.BrowseResponse{Results: []*ua.BrowseResult{{}}}))
+	f.Add(encodeResponse(f, &ua.PublishResponse{NotificationMessage: &ua.NotificationMessage{
+		NotificationData: []*ua.ExtensionObject{ua.NewExtensionObject(dataChanges(1.5))},
+	}}))
 	f.Add([]byte{1, 0, 0, 0, 9, 0, 0, 0, 1, 0x86, 1, 0, 0, 0, 5, 0, 0, 0})
 	f.Fuzz(func(t *testing.T, message []byte) {
 		before := bytes.Clone(message)

@@ -39,6 +39,14 @@ func FromUA(n *ua.NodeID) NodeID {
 	if n == nil {
 		return NodeID{}
 	}
+	switch kind := n.Type(); {
+	case kind <= ua.NodeIDTypeNumeric:
+		return Numeric(n.Namespace(), n.IntID())
+	case kind == ua.NodeIDTypeString:
+		if text := n.StringID(); len(text) <= MaxNodeIDSize {
+			return NodeID{kind: kind, ns: n.Namespace(), text: text}
+		}
+	}
 	b, _ := n.Encode() // on failure b is empty, which reads as null
 	id, _ := NewReader(b).ExpandedNodeID()
 	return id
