@@ -23,6 +23,7 @@ import (
 // Options says what to measure.
 type Options struct {
 	Binary   string // the path of swarf
+	Beside   string // that of another build to measure too, or empty
 	Machines int
 	For      time.Duration // of one run
 	Repeats  int
@@ -40,21 +41,31 @@ const (
 // Run measures and prints the results. A lost value is an error; a missed
 // target is not, and shows in the results.
 func Run(ctx context.Context, o Options, out, progress io.Writer) error {
-	var swarf, counter []result
+	var swarf, counter, other []result
 	for i := range o.Repeats {
-		fmt.Fprintf(progress, "run %d of %d: %d machines for %v, twice\n", i+1, o.Repeats, o.Machines, o.For)
+		fmt.Fprintf(progress, "run %d of %d: %d machines for %v, for each program\n", i+1, o.Repeats, o.Machines, o.For)
 		ours, err := o.measure(ctx, o.startSwarf)
 		if err != nil {
 			return fmt.Errorf("swarf: %w", err)
+		}
+		swarf = append(swarf, ours)
+		if o.Beside != "" {
+			build := o
+			build.Binary = o.Beside
+			build.Profile = ""
+			beside, err := o.measure(ctx, build.startSwarf)
+			if err != nil {
+				return fmt.Errorf("%s: %w", o.Beside, err)
+			}
+			other = append(other, beside)
 		}
 		theirs, err := o.measure(ctx, o.startCounter)
 		if err != nil {
 			return fmt.Errorf("the counting client: %w", err)
 		}
-		swarf = append(swarf, ours)
 		counter = append(counter, theirs)
 	}
-	r := o.report(swarf, counter)
+	r := o.report(swarf, counter, other)
 	if o.JSON {
 		return r.WriteJSON(out)
 	}
@@ -191,7 +202,7 @@ func (o Options) startCounter(_ context.Context, machines *plant) (*program, err
 	return p, nil
 }
 
-func (o Options) report(swarf, counter []result) *report.Report {
+func (o Options) report(swarf, counter, other []result) *report.Report {
 	n := float64(o.notifications())
 	spread := func(figure func(i int) float64) *report.Spread {
 		values := make([]float64, o.Repeats)
@@ -211,10 +222,18 @@ func (o Options) report(swarf, counter []result) *report.Report {
 	ours := row("swarf", swarf)
 	theirs := row("gopcua, counting", counter)
 	ours.Samples = o.notifications() * int64(o.Repeats)
-	theirs.Ratio = spread(func(i int) float64 { return counter[i].cpu.Seconds() / max(swarf[i].cpu, time.Millisecond).Seconds() })
+	ratioTo := func(results []result) *report.Spread {
+		return spread(func(i int) float64 { return results[i].cpu.Seconds() / max(swarf[i].cpu, time.Millisecond).Seconds() })
+	}
+	theirs.Ratio = ratioTo(counter)
 
 	r := report.New("embedded broker")
 	r.Rows = []report.Row{ours, theirs}
+	if o.Beside != "" {
+		beside := row(o.Beside, other)
+		beside.Ratio = ratioTo(other)
+		r.Rows = append(r.Rows, beside)
+	}
 	r.Judge(report.Check{What: "Notifications per CPU-second, against gopcua counting", Value: *theirs.Ratio, Unit: "×", AtLeast: target})
 	r.Judge(report.Check{
 		What: "Pace of the simulators, as a share of one tick every 10 ms", Unit: "×", AtLeast: 0.95,

@@ -13,6 +13,7 @@ type benchIselCmd struct {
 	Repeats  int           `default:"3" placeholder:"N" help:"Measure this often (default ${default})."`
 	JSON     bool          `help:"Print JSON in place of the table."`
 	Profile  string        `placeholder:"FILE" help:"Have swarf write a CPU profile."`
+	Beside   string        `placeholder:"FILE" help:"Also measure this other build of swarf."`
 
 	// The benchmark starts its baseline with these.
 	Count   int64    `hidden:""`
@@ -37,6 +38,6 @@ func (cmd *benchIselCmd) Run(e *env) error {
 		return err
 	}
 	return isel.Run(e.ctx, isel.Options{
-		Binary: binary, Machines: cmd.Machines, For: cmd.For, Repeats: cmd.Repeats, JSON: cmd.JSON, Profile: cmd.Profile,
+		Binary: binary, Beside: cmd.Beside, Machines: cmd.Machines, For: cmd.For, Repeats: cmd.Repeats, JSON: cmd.JSON, Profile: cmd.Profile,
 	}, e.Out, e.Err)
 }
