@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/gopcua/opcua/ua"
 
@@ -113,6 +114,7 @@ func (c *Control) Call(ctx context.Context, id string, args ...any) (*Command, e
 		return nil, err
 	}
 	args = slices.Clone(args)
+	c.assume.convertIndexes(n.Name, args)
 	for i, arg := range args {
 		var declared *ua.NodeID
 		if i < len(n.DeclaredInputs) {
@@ -131,6 +133,27 @@ func (c *Control) Call(ctx context.Context, id string, args ...any) (*Command, e
 		}
 	}
 	return c.call(n.Parent.Remote, n.Remote, args...)
+}
+
+// convertIndexes gives a method that sets a range of an array the indexes that the machine expects.
+func (a Assumptions) convertIndexes(method string, args []any) {
+	if !strings.HasPrefix(method, "Set") || len(args) != 3 {
+		return
+	}
+	start, hasStart := args[0].(uint32)
+	end, hasEnd := args[1].(uint32)
+	if !hasStart || !hasEnd {
+		return
+	}
+	if a.SettersFromOne {
+		start++
+		end++
+	}
+	if a.SettersExcludeEnd {
+		end++
+	}
+	args[0] = start
+	args[1] = end
 }
 
 func (c *Control) call(object, method *ua.NodeID, args ...any) (*Command, error) {

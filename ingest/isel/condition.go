@@ -54,7 +54,7 @@ func (l *layer) bindConditions(variables []*uaread.Variable) map[*uaread.Variabl
 	l.conditions = nil
 	byInput := map[*uaread.Variable]*condition{}
 	for _, c := range []*condition{
-		errorRule(),
+		errorRule(l.assume.IgnoreErrorCount),
 		statusRule(motionStatus, l.assume.apply(motionStatus, motionFaults())),
 		statusRule(safetyStatus, l.assume.apply(safetyStatus, safetyFaults())),
 	} {

@@ -60,6 +60,15 @@ type Assumptions struct {
 	// PackedIO says that each byte of DI and DO holds eight inputs or outputs, the
 	// first in its lowest bit, and not one.
 	PackedIO bool
+
+	// IgnoreErrorCount says that NumberOfErrors does not count the active errors. Only
+	// the one that ErrorStatus shows is then active, and only while ErrorActive is true.
+	IgnoreErrorCount bool
+
+	// SettersFromOne and SettersExcludeEnd say how the machine reads the StartIndex and
+	// EndIndex of SetDO and its like. Control.Call takes indexes that count from 0 and
+	// include the end, as the ids of items do, and converts them.
+	SettersFromOne, SettersExcludeEnd bool
 }
 
 func (a Assumptions) check() error {

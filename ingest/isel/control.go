@@ -14,10 +14,10 @@ import (
 // so a node's id cannot have come to mean another node. It takes the ids of
 // ingest.Node, and is safe for concurrent use. It guards nothing.
 type Control struct {
-	conn     *client.Conn
-	session  *client.Session
-	device   *uaread.Node
-	fileRoot string // as in Assumptions
+	conn    *client.Conn
+	session *client.Session
+	device  *uaread.Node
+	assume  Assumptions
 }
 
 // Control returns the present connection, or nil while there is none.

@@ -192,3 +192,15 @@ func TestTheImportFolderIsListedFirst(t *testing.T) {
 	}
 	c.file(control, "OpcUaImport/lid.nc")
 }
+
+func TestASettersIndexesAreThoseThatTheMachineExpects(t *testing.T) {
+	t.Parallel()
+	c := &controlled{T: t, Machine: iseltest.Start(t, "")}
+	for _, assume := range []isel.Assumptions{{}, {SettersFromOne: true}, {SettersExcludeEnd: true}, {SettersFromOne: true, SettersExcludeEnd: true}} {
+		c.source = newSource(t, isel.Config{URL: "opc.tcp://" + c.Addr, Assume: assume})
+		iseltest.Record(t, c.source, ingest.Position{}).Await(t, xPosition, "0")
+		c.made(c.next(nil).Call(t.Context(), "CncIoList.SetAO", uint32(5), uint32(5), []uint32{1})).Send(t.Context())
+	}
+	iseltest.Equal(t, "what the machine was sent", c.Commands(),
+		"SetAO 5 5 [1]", "SetAO 6 6 [1]", "SetAO 5 6 [1]", "SetAO 6 7 [1]")
+}

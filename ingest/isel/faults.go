@@ -180,10 +180,14 @@ const (
 const maxErrors = 64
 
 // errorRule follows ErrorStatus, which shows the last error and counts all.
-func errorRule() *condition {
+func errorRule(ignoreCount bool) *condition {
+	names := []string{"ErrorActive", "ErrorCode", "ErrorMessage", "ErrorType"}
+	if !ignoreCount {
+		names = append(names, "NumberOfErrors")
+	}
 	return &condition{
 		object: "ErrorStatus",
-		names:  []string{"ErrorActive", "ErrorCode", "ErrorMessage", "ErrorType", "NumberOfErrors"},
+		names:  names,
 		rule:   activeErrors,
 		// The variables are sampled one by one, so a new error may come in parts.
 		complete: func(c *condition) bool {

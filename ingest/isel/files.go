@@ -131,9 +131,9 @@ func (c *Control) walkFiles(ctx context.Context, take func(File) bool) ([]File, 
 }
 
 func (c *Control) withLocations(ctx context.Context, files []File) ([]File, error) {
-	if c.fileRoot != "" {
+	if c.assume.FileRoot != "" {
 		for i, f := range files {
-			files[i].Location = locationOf(c.fileRoot, f.Path)
+			files[i].Location = locationOf(c.assume.FileRoot, f.Path)
 		}
 		return files, nil
 	}

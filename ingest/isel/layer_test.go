@@ -349,6 +349,19 @@ func TestAssumptions(t *testing.T) {
 	}
 }
 
+func TestAnErrorCountThatNeverFallsCanBeIgnored(t *testing.T) {
+	status := func(active bool, count, code uint32, kind int32) []update {
+		return []update{
+			{"ErrorStatus.ErrorActive", active}, {"ErrorStatus.NumberOfErrors", count}, {"ErrorStatus.ErrorCode", code}, {"ErrorStatus.ErrorType", kind},
+		}
+	}
+	b := newBenchWith(t, Assumptions{IgnoreErrorCount: true}, status(true, 7, 1, typeError)...)
+	for _, message := range [][]update{status(true, 8, 2, typeWarning), {}, {}, status(false, 8, 2, typeWarning), {}, {}} {
+		b.send(message...)
+	}
+	iseltest.Equal(t, "conditions", b.Texts("ErrorStatus.Condition"), "FAULT 1 Error 1", "WARNING 2 Error 2", "NORMAL 1", "NORMAL 2")
+}
+
 // The word never shows the stop in these, so it cannot tell of its end.
 func TestOnlyAVariableThatShowedAFaultClearsIt(t *testing.T) {
 	const pressed = "FAULT EmergencyStop The emergency stop is pressed"

@@ -223,6 +223,22 @@ func TestAnotherModelNeedsTheGroupToo(t *testing.T) {
 	b.equal("what reached the machine", b.machine.Commands(), []string(nil))
 }
 
+func TestNoJobControlKeepsOtherModelsFromJobs(t *testing.T) {
+	b := newBed(t, "jobs")
+	config := b.config
+	config.Source = "other"
+	config.NoJobControl = true
+	view, err := mirror.New(b.server, config)
+	b.must(err)
+	defer view.Close()
+	b.expose("with", func(_ context.Context, s *server.Session, _ string) error { return b.view.Commands().AllowJobs(s) })
+	b.expose("without", func(_ context.Context, s *server.Session, _ string) error { return view.Commands().AllowJobs(s) })
+	operator := b.operator()
+	b.equal("the answer with job control", operator.write("with", ""), good)
+	b.equal("the answer without", operator.write("without", ""), ua.StatusBadNotExecutable)
+	b.equal("whether it takes jobs", view.Commands().TakesJobs(), false)
+}
+
 func TestACommandThatWaitedForTheSpoolIsDropped(t *testing.T) {
 	b := newBed(t, "jobs")
 	b.expose("send", func(ctx context.Context, s *server.Session, name string) error {

@@ -140,11 +140,16 @@ func locate(ctx context.Context, control *isel.Control, program string) (string,
 	return f.Location, nil
 }
 
-// TakesJobs reports whether the configuration allows the group jobs.
-func (c *Commands) TakesJobs() bool { return c.config.Allowed&jobs != 0 }
+// TakesJobs reports whether the configuration lets other models send and steer jobs.
+func (c *Commands) TakesJobs() bool { return c.config.Allowed&jobs != 0 && !c.config.NoJobControl }
 
 // AllowJobs returns why a session may not send and steer jobs, or nil.
-func (c *Commands) AllowJobs(s *server.Session) error { return c.allow(s, jobs) }
+func (c *Commands) AllowJobs(s *server.Session) error {
+	if c.config.NoJobControl {
+		return fmt.Errorf("the source has no_job_control: %w", ua.StatusBadNotExecutable)
+	}
+	return c.allow(s, jobs)
+}
 
 // SendJob adds a job to the machine's list. Via names the method that the
 // client called, for the record. A higher priority runs sooner.

@@ -27,6 +27,9 @@ type Config struct {
 
 	// Allowed lists the commands that operators may send; none by default.
 	Allowed Groups
+	// NoJobControl keeps other models from sending jobs. They take it that SendJobList
+	// adds to the list, that J0 runs first, and that StartJob also resumes.
+	NoJobControl bool
 	// Record writes a command row and returns once that is on disk. Without it
 	// nothing is sent.
 	Record func(ctx context.Context, text string) error

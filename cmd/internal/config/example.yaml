@@ -183,3 +183,7 @@ kafka:
   #   ignore_faults: []        # faults that raise no alarm
   #   file_root: ""            # its folder of NCP and ISO, if files omit it
   #   packed_io: false         # true if DI and DO have eight to a byte
+  #   ignore_error_count: false  # true if NumberOfErrors counts past errors too
+  #   setters_from_one: false  # true if SetDO and its like count from 1 there
+  #   setters_exclude_end: false  # true if their EndIndex is one past the last
+  #   no_job_control: false    # true: isel's job methods, no Job Management

@@ -12,10 +12,14 @@ type IselOptions struct {
 	Commands []string `yaml:"commands"`
 
 	// These override what swarf guesses about isel's interface.
-	InvertFaults []string `yaml:"invert_faults"`
-	IgnoreFaults []string `yaml:"ignore_faults"`
-	FileRoot     string   `yaml:"file_root"`
-	PackedIO     bool     `yaml:"packed_io"`
+	InvertFaults      []string `yaml:"invert_faults"`
+	IgnoreFaults      []string `yaml:"ignore_faults"`
+	FileRoot          string   `yaml:"file_root"`
+	PackedIO          bool     `yaml:"packed_io"`
+	IgnoreErrorCount  bool     `yaml:"ignore_error_count"`
+	SettersFromOne    bool     `yaml:"setters_from_one"`
+	SettersExcludeEnd bool     `yaml:"setters_exclude_end"`
+	NoJobControl      bool     `yaml:"no_job_control"`
 }
 
 // IselConfig returns what the reader of an isel source needs but for files.
@@ -23,7 +27,10 @@ func (s *Source) IselConfig() isel.Config {
 	return isel.Config{
 		Name: s.Name, URL: s.Isel, Roots: s.Roots, Interval: s.Interval, SlowInterval: s.SlowInterval, Intervals: s.Intervals,
 		Include: s.Include, Exclude: s.Exclude, Deadband: s.Deadband, Units: s.Units,
-		Assume:   isel.Assumptions{Inverted: s.InvertFaults, Ignored: s.IgnoreFaults, FileRoot: s.FileRoot, PackedIO: s.PackedIO},
+		Assume: isel.Assumptions{
+			Inverted: s.InvertFaults, Ignored: s.IgnoreFaults, FileRoot: s.FileRoot, PackedIO: s.PackedIO,
+			IgnoreErrorCount: s.IgnoreErrorCount, SettersFromOne: s.SettersFromOne, SettersExcludeEnd: s.SettersExcludeEnd,
+		},
 		Security: s.security(),
 	}
 }

@@ -30,7 +30,7 @@ func serveIsel(s config.Source, machine *isel.Source, log *slog.Logger) func(Hos
 			return Tree{}, err
 		}
 		view, err := mirror.New(host.Server, mirror.Config{
-			Source: s.Name, Machine: machine, Reset: host.Reset, Log: log, Allowed: allowed,
+			Source: s.Name, Machine: machine, Reset: host.Reset, Log: log, Allowed: allowed, NoJobControl: s.NoJobControl,
 			Record: func(ctx context.Context, text string) error { return host.Record(ctx, isel.CommandsItem, text) },
 		})
 		if err != nil {
