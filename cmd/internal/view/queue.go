@@ -184,6 +184,9 @@ func (q *Queue) Refresh(p *pipeline.Pipeline) {
 func (q *Queue) Pause() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if !q.paused {
+		q.skips.Add(1)
+	}
 	q.paused = true
 	q.skip()
 	q.wakeWaiting()
@@ -231,8 +234,8 @@ func (q *Queue) wakeWaiting() {
 	q.waiting = nil
 }
 
-// Counts returns how often the views have fallen behind, and how often one has
-// panicked.
+// Counts returns how often the views have fallen behind or were paused, and how
+// often one has panicked.
 func (q *Queue) Counts() (skips, panics uint64) { return q.skips.Load(), q.panics.Load() }
 
 func signal(c chan struct{}) {

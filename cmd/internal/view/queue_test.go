@@ -400,6 +400,9 @@ func TestAPauseIsShownOnceAndEndsWithASnapshot(t *testing.T) {
 		r.expect("away")
 		r.Resume()
 		r.expect("skipped program=a.nc")
+		if skips, _ := r.Counts(); skips != 1 {
+			t.Errorf("%d skips are counted", skips)
+		}
 	})
 }
 
