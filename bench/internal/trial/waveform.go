@@ -161,9 +161,10 @@ func channelItems(w *workload.Workload) (items []string) {
 // a message takes, so that the channels stay in step as in an agent's buffer, and at
 // most 15 s of each, which fits the queues that swarf asks for.
 func queuedBlocks(shape workload.Shape) int64 {
-	const mostBlocks, mostSamples = 6000, 80_000
-	rounds := min(int(15*shape.Rate)/shape.Block, mostBlocks/shape.Channels, mostSamples/(shape.Channels*shape.Block))
-	return int64(max(2, max(1, rounds)*shape.Channels))
+	const messageSamples, messageBlocks = 1 << 16, 5000 // the server's limit, and swarf's
+	message := min(messageSamples/shape.Block+1, messageBlocks)
+	rounds := max(2, int(15*shape.Rate)/shape.Block)
+	return int64(min(message+2, rounds*shape.Channels))
 }
 
 // waveformSource is the source's line in swarf's configuration.
