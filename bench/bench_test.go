@@ -88,6 +88,13 @@ func TestLatencyReachesKafkaAndAnOPCUAClient(t *testing.T) {
 	}
 }
 
+func TestAWatchedPlantKeepsItsClient(t *testing.T) {
+	r := run(t, bench.Options{Scenarios: []string{"watched"}, Machines: []int{2}, For: time.Second})
+	if len(r.Rows) != 1 || r.Rows[0].Workload != "2 lathes, watched" || r.Rows[0].Plant.Observations == 0 {
+		t.Errorf("rows: %+v", r.Rows)
+	}
+}
+
 func TestAPlantIsAuditedBesideAnotherBuild(t *testing.T) {
 	r := run(t, bench.Options{Scenarios: []string{"conditions"}, Machines: []int{4}, For: time.Second, Beside: fixture.Swarf(t).Path})
 	if got := programs(r); got != "swarf; other build" {

@@ -12,6 +12,9 @@ import (
 	"swarf/bench/internal/workload"
 )
 
+// plantLength is how long a plant is measured.
+const plantLength = 15 * time.Second
+
 // plantTarget is the most that a plant of lathes should cost. Zero is no target.
 type plantTarget struct {
 	brokerBytes, diskBytes float64 // an observation
@@ -56,10 +59,9 @@ func (p *plan) machines(label string, in input, n int, length time.Duration) (ou
 }
 
 func (p *plan) plant() {
-	const length = 15 * time.Second
 	sizes := p.plantSizes()
 	for _, n := range sizes {
-		ours, theirs := p.machines(counted(n, "lathe"), input{"lathe", workload.Lathe}, n, length)
+		ours, theirs := p.machines(counted(n, "lathe"), input{"lathe", workload.Lathe}, n, plantLength)
 		target := targetFor(n)
 		atMost := func(what, unit string, most float64, figure func(trial.Result) float64) {
 			if most > 0 {
@@ -74,6 +76,22 @@ func (p *plan) plant() {
 		}
 	}
 	p.noteInterval(slices.Max(sizes))
+	if slices.Max(sizes) > 100 {
+		p.notes = append(p.notes, "With over 100 sources and no OPC UA client or live page, a second's documents are processed together. Try the scenario watched.")
+	}
+}
+
+// watched is a plant with an OPC UA client. A large one then takes up each document as it comes.
+func (p *plan) watched() {
+	n := min(200, slices.Max(p.plantSizes()))
+	ours := p.add(counted(n, "lathe")+", watched", trial.Swarf, func(ctx context.Context, rig trial.Rig) (trial.Result, error) {
+		spec := trial.Spec{Sources: n, For: cmp.Or(p.For, plantLength), Watch: true}
+		return rig.Plant(ctx, p.spec(input{"lathe", workload.Lathe}, spec), p.Interval)
+	})
+	if theirs := p.beside(ours); theirs != nil {
+		p.compare(report.Check{What: ours.workload + ": CPU time over the other build's"}, ours, theirs, cores)
+	}
+	p.noteInterval(n)
 }
 
 func (p *plan) conditions() {

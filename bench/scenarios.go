@@ -41,6 +41,7 @@ func scenarios() []scenario {
 		{"latency", "all", (*plan).latency},
 		{"memory", "all", (*plan).memory},
 		{"plant", "all", (*plan).plant},
+		{"watched", "all", (*plan).watched},
 		{"conditions", "all", (*plan).conditions},
 		{"kills", "chaos", (*plan).kills},
 		{"spool", "chaos", (*plan).spool},

@@ -98,6 +98,28 @@ func watch(ctx context.Context, address string, s *source) (*watcher, error) {
 	return w, nil
 }
 
+// keepSubscription is an OPC UA client that monitors nothing, so that only its
+// presence is measured. stop fails if it has lost the server meanwhile.
+func keepSubscription(ctx context.Context, address string) (stop func() error, err error) {
+	config := uawatch.Config{URL: "opc.tcp://" + address, Namespace: "urn:swarf:plant", Publishing: 250 * time.Millisecond}
+	var s *uawatch.Subscription
+	err = retry(ctx, func() (err error) {
+		s, err = uawatch.Open(ctx, config)
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("OPC UA client: %w", err)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	followed := make(chan error)
+	go func() { followed <- s.Follow(ctx, func([]*ua.MonitoredItemNotification) {}) }()
+	return func() error {
+		defer s.Close()
+		cancel()
+		return <-followed
+	}, nil
+}
+
 // collect notes when values arrive, until ctx ends.
 func (w *watcher) collect(ctx context.Context) error {
 	err := w.Follow(ctx, func(values []*ua.MonitoredItemNotification) {

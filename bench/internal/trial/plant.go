@@ -103,6 +103,13 @@ func (p *plant) measure(ctx context.Context) (result Result, err error) {
 		return result, err
 	}
 	result.Startup = program.Read().CPU
+	if p.Watch {
+		stop, failure := keepSubscription(ctx, program.opcua)
+		if failure != nil {
+			return result, failure
+		}
+		defer func() { err = errors.Join(err, stop()) }()
+	}
 
 	p.startMachines()
 	if err := p.warm(ctx); err != nil {

@@ -50,7 +50,7 @@ type Spec struct {
 	For     time.Duration
 	Paced   bool
 
-	Watch       bool   // follow workload.Marker over OPC UA
+	Watch       bool   // follow workload.Marker over OPC UA; in a plant, only keep a subscription
 	Allocations bool   // count swarf's
 	Profile     string // where swarf writes a CPU profile
 }

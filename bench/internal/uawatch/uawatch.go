@@ -59,7 +59,7 @@ func (s *Subscription) subscribe(ctx context.Context, config Config) error {
 		MaxNotificationsPerPublish:  10_000,
 		PublishingEnabled:           true,
 	})
-	if err != nil {
+	if err != nil || len(config.Nodes) == 0 {
 		return err
 	}
 	request := &ua.CreateMonitoredItemsRequest{SubscriptionID: created.SubscriptionID, TimestampsToReturn: ua.TimestampsToReturnBoth}

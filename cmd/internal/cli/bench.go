@@ -38,6 +38,7 @@ plant and conditions. The scenarios are:
   latency       to Kafka and to an OPC UA client, at 1 M samples/s
   memory        at full speed, --for a time
   plant         1, 200 and 1,000 lathes in real time: bytes, cores, memory
+  watched       200 of them with an OPC UA client, for which no document waits
   conditions    the latency of an alarm to Kafka, among 200 lathes
   all           all of the above
   kills         SIGKILL again and again, against an unbroken run
