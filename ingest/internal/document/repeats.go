@@ -38,89 +38,73 @@ func (d *Decoder) learnShape(who *identity, it *ingest.Item) {
 
 // xmlRepeats reads observations for as long as each has a known shape.
 func (d *Decoder) xmlRepeats() {
-	if len(d.shapes) == 0 {
+	shapes := d.shapes
+	doc := d.xml.Ahead()
+	if len(shapes) == 0 || len(doc) == 0 {
 		return
 	}
-	last := &d.shapes[len(d.shapes)-1]
+	last := &shapes[len(shapes)-1]
 	i := last.next
-	for misses := 0; misses < len(d.shapes); {
-		if d.xmlRepeat(&d.shapes[i]) {
+	for misses := 0; misses < len(shapes); {
+		shape := &shapes[i]
+		if n := d.xmlRepeat(doc, shape); n > 0 {
+			doc = markup.TrimLeft(doc[n:])
 			last.next = i
-			last = &d.shapes[i]
-			i = last.next
+			last = shape
+			i = shape.next
 			misses = 0
 			continue
 		}
 		misses++
 		i++
-		if i == len(d.shapes) {
+		if i == len(shapes) {
 			i = 0
 		}
 	}
+	d.xml.PassTo(doc)
 }
 
-// xmlRepeat reads the next observation if it has the shape.
-func (d *Decoder) xmlRepeat(shape *shape) bool {
-	doc := d.xml.Ahead()
-	sequence, time, n := d.matchStartTag(doc, shape)
-	if n == 0 {
-		return false
-	}
-	doc = doc[n:]
-	if shape.isNumber {
-		if value, n := number.Prefix(doc); n > 0 && bytes.HasPrefix(doc[n:], shape.EndTag) {
-			d.xml.PassTo(doc[n+len(shape.EndTag):])
-			d.newObservation(shape.item, sequence, time).Values = d.frame.KeepValues(value)
-			return true
-		}
-	}
-	text, doc, ok := markup.CutText(doc)
-	if !ok || !bytes.HasPrefix(doc, shape.EndTag) {
-		return false
-	}
-	d.xml.PassTo(doc[len(shape.EndTag):])
-	d.setText(d.newObservation(shape.item, sequence, time), shape.Name, markup.Trim(text))
-	return true
-}
-
-// matchStartTag reads the tag at the start of doc. Its length is 0 unless it has the shape.
-func (d *Decoder) matchStartTag(doc []byte, shape *shape) (sequence uint64, time int64, length int) {
+// xmlRepeat reads the observation at the start of doc. Its length is 0 unless it has the shape.
+func (d *Decoder) xmlRepeat(doc []byte, shape *shape) (length int) {
 	if !bytes.HasPrefix(doc, shape.Head) {
-		return 0, 0, 0
+		return 0
 	}
+	var (
+		sequence uint64
+		time     int64
+		n        int
+	)
 	at := len(shape.Head)
-	var n int
 	if shape.Swapped {
-		time, n = d.timeBefore(shape.Middle[0], doc[at:])
+		time, n = d.times.Prefix(doc[at:], shape.Middle[0])
 	} else {
 		sequence, n = number.Digits(doc[at:])
 	}
 	if n == 0 || !bytes.HasPrefix(doc[at+n:], shape.Middle) {
-		return 0, 0, 0
+		return 0
 	}
 	at += n + len(shape.Middle)
 	if shape.Swapped {
 		sequence, n = number.Digits(doc[at:])
 	} else {
-		time, n = d.timeBefore(shape.Tail[0], doc[at:])
+		time, n = d.times.Prefix(doc[at:], shape.Tail[0])
 	}
 	if n == 0 || !bytes.HasPrefix(doc[at+n:], shape.Tail) {
-		return 0, 0, 0
+		return 0
 	}
-	return sequence, time, at + n + len(shape.Tail)
-}
+	at += n + len(shape.Tail)
 
-// timeBefore reads the time at the start of text, which a quote is to end. Its
-// length is 0 if there is none.
-func (d *Decoder) timeBefore(quote byte, text []byte) (time int64, length int) {
-	time, length = d.times.Prefix(text)
-	if length > 0 {
-		return time, length
+	if shape.isNumber {
+		value, n := number.Prefix(doc[at:])
+		if n > 0 && bytes.HasPrefix(doc[at+n:], shape.EndTag) {
+			d.newObservation(shape.item, sequence, time).Values = d.frame.KeepValues(value)
+			return at + n + len(shape.EndTag)
+		}
 	}
-	length = max(bytes.IndexByte(text, quote), 0)
-	time, err := d.times.Parse(text[:length])
-	if err != nil {
-		return 0, 0
+	text, ok := markup.LiteralText(doc[at:])
+	if !ok || !bytes.HasPrefix(doc[at+len(text):], shape.EndTag) {
+		return 0
 	}
-	return time, length
+	d.setText(d.newObservation(shape.item, sequence, time), shape.Name, markup.Trim(text))
+	return at + len(text) + len(shape.EndTag)
 }

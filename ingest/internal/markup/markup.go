@@ -76,9 +76,12 @@ func skipSpace(doc []byte, i int) int {
 	return i
 }
 
+// TrimLeft drops the white space before text.
+func TrimLeft(text []byte) []byte { return text[skipSpace(text, 0):] }
+
 // Trim drops the white space around text.
 func Trim(text []byte) []byte {
-	text = text[skipSpace(text, 0):]
+	text = TrimLeft(text)
 	for len(text) > 0 && text[len(text)-1] <= ' ' {
 		text = text[:len(text)-1]
 	}

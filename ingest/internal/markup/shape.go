@@ -64,13 +64,13 @@ func (s *XML) Ahead() []byte {
 // PassTo moves over whole children to rest, which is what is left of Ahead's result.
 func (s *XML) PassTo(rest []byte) { s.pos = len(s.doc) - len(rest) }
 
-// CutText returns the text before the next tag, and the rest. It reports false
-// if there is no tag, or if the text has a reference or line end to resolve.
-func CutText(doc []byte) (text, rest []byte, ok bool) {
+// LiteralText returns the text before the next tag. It reports false if there is
+// no tag, or if the text has a reference or line end to resolve.
+func LiteralText(doc []byte) (text []byte, ok bool) {
 	n := bytes.IndexByte(doc, '<')
 	if n < 0 {
-		return nil, nil, false
+		return nil, false
 	}
 	text = doc[:n]
-	return text, doc[n:], bytes.IndexByte(text, '&') < 0 && bytes.IndexByte(text, '\r') < 0
+	return text, bytes.IndexByte(text, '&') < 0 && bytes.IndexByte(text, '\r') < 0
 }

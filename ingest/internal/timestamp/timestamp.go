@@ -3,6 +3,7 @@
 package timestamp
 
 import (
+	"bytes"
 	"errors"
 	"math"
 	"time"
@@ -38,8 +39,9 @@ func Parse(text []byte, zone *time.Location) (int64, error) {
 type Parser struct {
 	Zone *time.Location // of a time without an offset; nil is UTC
 
-	minute [minuteLength]byte // the last good date, hour and minute
-	wall   int64              // the same in seconds, as if in UTC
+	minute  [minuteLength]byte // the last good date, hour and minute
+	wall    int64              // the same in seconds, as if in UTC
+	inRange bool               // there is one, and nanoseconds can hold all of it
 }
 
 // Parse is the package's Parse with the parser's zone.
@@ -66,27 +68,38 @@ func (p *Parser) Parse(text []byte) (int64, error) {
 	return seconds*int64(time.Second) + nanos, nil
 }
 
-// Prefix reads the time at the start of text if it is written as agents do, with a Z
-// and at most nine decimals after a point. Its length is 0 for anything else.
-func (p *Parser) Prefix(text []byte) (t int64, length int) {
-	seconds, ok := p.wallSeconds(text)
-	if !ok || len(text) == secondLength || seconds >= maxSeconds || seconds < -maxSeconds {
-		return 0, 0
+// Prefix is Parse for the time at the start of text, which the first quote ends. Its
+// length is 0 if that is no time.
+func (p *Parser) Prefix(text []byte, quote byte) (t int64, length int) {
+	// Most are in the minute of the one before, and written as agents do.
+	const longest = len("2006-01-02T15:04:05.123456789Z'")
+	if len(text) < longest || [minuteLength]byte(text) != p.minute || !p.inRange || text[minuteLength] != ':' {
+		return p.parseTo(text, quote)
 	}
-	t = seconds * int64(time.Second)
+	second := pair(text[minuteLength+1:])
+	t = (p.wall + int64(second)) * int64(time.Second)
 	length = secondLength
 	if text[length] == '.' {
-		decimals, n := number.Digits(text[length+1:])
+		decimals, n := number.Digits(text[length+1 : longest])
 		if n == 0 || n >= len(digitNanos) {
-			return 0, 0
+			return p.parseTo(text, quote)
 		}
 		t += int64(decimals) * digitNanos[n]
 		length += 1 + n
 	}
-	if length == len(text) || text[length] != 'Z' {
-		return 0, 0
+	if second > 60 || text[length] != 'Z' || text[length+1] != quote {
+		return p.parseTo(text, quote)
 	}
 	return t, length + 1
+}
+
+func (p *Parser) parseTo(text []byte, quote byte) (t int64, length int) {
+	length = max(bytes.IndexByte(text, quote), 0)
+	t, err := p.Parse(text[:length])
+	if err != nil {
+		return 0, 0
+	}
+	return t, length
 }
 
 // wallSeconds reads the date and the time of day at the start of text, as if in UTC.
@@ -101,6 +114,7 @@ func (p *Parser) wallSeconds(text []byte) (int64, bool) {
 		}
 		p.minute = *minute
 		p.wall = wall
+		p.inRange = -maxSeconds <= wall && wall+60 < maxSeconds
 	}
 	second := pair(text[minuteLength+1:])
 	return p.wall + int64(second), second <= 60 // a leap second reads as the first of the next minute

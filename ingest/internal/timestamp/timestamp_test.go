@@ -2,6 +2,7 @@ package timestamp
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 	_ "time/tzdata"
@@ -62,7 +63,7 @@ func FuzzParse(f *testing.F) {
 		f.Add("2026-01-05T10:00:60"+end, "2026-01-05T10:00:00Z")
 	}
 	f.Add("2026-01-05T10:00:61Z", "2026-01-05T10:00:00Z")
-	f.Add("2263-01-05T10:00:00Z", "")
+	f.Add("2262-04-11T23:47:17Z", "2262-04-11T23:47:00Z")
 	f.Fuzz(func(t *testing.T, text, before string) {
 		got, err := Parse([]byte(text), nil)
 		var p Parser
@@ -70,10 +71,12 @@ func FuzzParse(f *testing.F) {
 		if again, errAgain := p.Parse([]byte(text)); again != got || !errors.Is(errAgain, err) {
 			t.Fatalf("%q gave %d, %v, but %d, %v after %q", text, got, err, again, errAgain, before)
 		}
-		if prefix, n := p.Prefix([]byte(text)); n > 0 {
-			if whole, err := Parse([]byte(text[:n]), nil); whole != prefix || err != nil {
-				t.Fatalf("%q begins with %d, but its first %d bytes are %d, %v", text, prefix, n, whole, err)
-			}
+		quoted, _, _ := strings.Cut(text, `"`)
+		whole, wholeErr := Parse([]byte(quoted), nil)
+		_, _ = p.Parse([]byte(before))
+		prefix, n := p.Prefix([]byte(text+`">1.25</Position>`), '"')
+		if prefix != whole || n != len(quoted) && wholeErr == nil || n != 0 && wholeErr != nil {
+			t.Fatalf("%q begins with %d of %d bytes, want %d, %v", text, prefix, n, whole, wholeErr)
 		}
 		want, wantErr := time.Parse(time.RFC3339Nano, text)
 		if wantErr != nil {
