@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"strconv"
@@ -17,6 +18,7 @@ type signal struct {
 	item       *ingest.Item // nil for a constant and for a derived fact
 	reading    *reading     // nil without an item; it may be a rule's, and never changes
 	boundRange *Range
+	form       form // of its fact, if it has an item
 	constant   bool
 	shown      bool   // its values leave as changes
 	doubted    bool   // a gap has come since its value
@@ -68,6 +70,7 @@ type element struct {
 	kind     Kind
 	name     string
 	signals  []*signal
+	hashes   []byte     // of their facts
 	children []*element // of the root, only those that the catalog describes
 	parent   *element
 
@@ -106,12 +109,26 @@ func (e *element) signal(f Fact) *signal {
 	if e == nil {
 		return nil
 	}
-	for _, s := range e.signals {
-		if s.fact == f {
-			return s
-		}
+	if i := e.index(f); i >= 0 {
+		return e.signals[i]
 	}
 	return nil
+}
+
+// index returns the place of a fact's signal, or -1. Each group asks for a hundred
+// facts, so it visits only the signals whose hash fits.
+func (e *element) index(f Fact) int {
+	hash := f.hash()
+	for i := 0; ; i++ {
+		skipped := bytes.IndexByte(e.hashes[i:], hash)
+		if skipped < 0 {
+			return -1
+		}
+		i += skipped
+		if e.signals[i].fact == f {
+			return i
+		}
+	}
 }
 
 // all returns the children of one kind.
@@ -148,12 +165,21 @@ func (e *element) walk(visit func(*element)) {
 func (e *element) put(s *signal) {
 	s.element = e
 	s.shown = !inputFacts[s.fact]
-	e.signals = slices.DeleteFunc(e.signals, func(old *signal) bool { return old.fact == s.fact })
+	e.drop(s.fact)
 	e.signals = append(e.signals, s)
+	e.hashes = append(e.hashes, s.fact.hash())
+}
+
+// drop removes the signal of a fact, if there is one.
+func (e *element) drop(f Fact) {
+	if i := e.index(f); i >= 0 {
+		e.signals = slices.Delete(e.signals, i, i+1)
+		e.hashes = slices.Delete(e.hashes, i, i+1)
+	}
 }
 
 func (e *element) follow(f Fact, it *ingest.Item, r *reading) {
-	e.put(&signal{fact: f, item: it, reading: r, value: Value{Status: Awaited}})
+	e.put(&signal{fact: f, form: f.form(), item: it, reading: r, value: Value{Status: Awaited}})
 }
 
 func (e *element) setConstant(f Fact, v Value) { e.put(&signal{fact: f, value: v, constant: true}) }

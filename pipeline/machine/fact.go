@@ -250,6 +250,14 @@ const (
 // change them.
 func (f Fact) Words() []string { return vocabulary[f] }
 
+// hash tells most facts apart.
+func (f Fact) hash() byte {
+	if f == "" {
+		return 0
+	}
+	return byte(len(f))<<4 + f[0]*7 + f[len(f)-1]
+}
+
 func (f Fact) form() form {
 	if vocabulary[f] != nil {
 		return asWord

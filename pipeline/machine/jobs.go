@@ -45,7 +45,8 @@ func (m *machine) newJob(name, program, part, description string) *job {
 	if !m.hasJobList() || id == "" || slices.ContainsFunc(p.jobs, hasID) {
 		id += "#" + serial
 	}
-	e := &element{kind: Job, name: "Job" + serial}
+	const facts = 14
+	e := &element{kind: Job, name: "Job" + serial, signals: make([]*signal, 0, facts), hashes: make([]byte, 0, facts)}
 	e.setConstant(Identifier, text(id))
 	e.setConstant(Name, text(name))
 	e.addDerived(Program, PartName, Description, LastTransition, Began, Finished)

@@ -108,7 +108,7 @@ func (s *signal) read(row *Row) Value {
 	case row.Substitute:
 		return Value{Status: NoData}
 	case !row.Unavailable:
-		return s.reading.read(s.fact, string(row.Text), row.Number)
+		return s.reading.read(s.fact, s.form, string(row.Text), row.Number)
 	case s.fact == factAvailable && s.item.Type == "AVAILABILITY":
 		return flag(false) // for this one item, UNAVAILABLE is a value
 	}

@@ -234,7 +234,7 @@ func (o object) describeChannels(root *element) {
 		if own := c.at("ActiveProgram"); own.Node != nil {
 			own.describeProgram(channel)
 			// The machine's counter adds up those of its channels.
-			root.signals = slices.DeleteFunc(root.signals, func(s *signal) bool { return s.fact == factPartCount })
+			root.drop(factPartCount)
 		}
 		if i == 0 {
 			active.describeProgram(channel)

@@ -219,6 +219,7 @@ func (e *element) adopt(newer *element) {
 		wasConstant := s.constant
 		s.item = n.item
 		s.reading = n.reading
+		s.form = n.form
 		s.constant = n.constant
 		if !keepsValue {
 			s.uncertain = 0

@@ -231,7 +231,7 @@ func (mo *Model) Clear() {
 // reuse empties a list. It lets the storage go once the steps are small again.
 func reuse[T any](list []T) []T {
 	const kept = 256
-	if cap(list) > max(kept, 4*len(list)) {
+	if cap(list) > max(kept, 64*len(list)) {
 		return nil
 	}
 	clear(list)

@@ -35,7 +35,7 @@ var switches = map[string]bool{
 
 // read turns an observation into a value. A sample has no text, and n is NaN
 // where the text is no number.
-func (r *reading) read(f Fact, s string, n float64) Value {
+func (r *reading) read(f Fact, form form, s string, n float64) Value {
 	if r.mask != 0 {
 		if !(n >= 0 && n < 1<<63) {
 			return Value{Status: Unreadable}
@@ -43,7 +43,6 @@ func (r *reading) read(f Fact, s string, n float64) Value {
 		s = ""
 		n = flag(uint64(n)&r.mask != 0).Number
 	}
-	form := f.form()
 	if s == "" && !math.IsNaN(n) && (r.words != nil || form == asText) {
 		s = formatNumber(n)
 	}

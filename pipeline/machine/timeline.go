@@ -30,6 +30,9 @@ import (
 // maxLead is how far ahead of its device's clock an input keeps its own time.
 const maxLead = int64(time.Minute)
 
+// fewInputs is the room for waiting inputs that is kept while there are none.
+const fewInputs = 2
+
 // Timeline is the course of one machine. It goes before the windows as a
 // consumer of the machine's clock, and serves the pipeline alone.
 type Timeline struct {
@@ -50,7 +53,8 @@ type Timeline struct {
 	stepDue  int64 // a step with a later time has work to do
 	clockDue int64 // and so has a clock that reaches this
 
-	previewed      *timelineState // nil once the state has changed
+	previewed      timelineState
+	previewHolds   bool // the state has not changed since
 	unclockedHours hours
 
 	ending  bool // no observation is to come
@@ -75,7 +79,7 @@ func (tl *Timeline) Follow(c *clock.Clock, runs RunListener) {
 
 // edit returns the rules at work on the stored state. The caller ends with schedule.
 func (tl *Timeline) edit() *judge {
-	tl.previewed = nil
+	tl.previewHolds = false
 	return &judge{timelineState: tl.state.Edit(), timeline: tl}
 }
 
@@ -259,7 +263,7 @@ func (j *judge) placeWaiting(when func(*input) (int64, bool)) {
 			kept = append(kept, waiting[i])
 		}
 	}
-	if len(kept) > 0 {
+	if len(kept) > 0 || cap(kept) <= fewInputs {
 		j.waiting = kept
 	}
 }
@@ -420,14 +424,17 @@ func (tl *Timeline) ClosedTo() int64 {
 	return end - 1
 }
 
-// preview returns the state as it will be if nothing more comes at the last input's time.
+// preview returns the state as it will be if nothing more comes at the last input's
+// time. The result holds until the next call.
 func (tl *Timeline) preview() *timelineState {
-	if tl.previewed != nil {
-		return tl.previewed
+	s := &tl.previewed
+	if tl.previewHolds {
+		return s
 	}
-	s := tl.state.Get()
-	s.paths = slices.Clone(s.paths)
-	j := judge{timelineState: &s, timeline: tl, muted: true, previewing: true}
+	paths := s.paths[:0]
+	*s = tl.state.Get()
+	s.paths = append(paths, s.paths...)
+	j := judge{timelineState: s, timeline: tl, muted: true, previewing: true}
 	for i := range s.waiting {
 		in := &s.waiting[i]
 		if t := max(in.due, s.time); in.current && t != timing.Unknown {
@@ -438,6 +445,6 @@ func (tl *Timeline) preview() *timelineState {
 	}
 	j.passGap(s.gapEnd)
 	j.judge()
-	tl.previewed = &s
-	return &s
+	tl.previewHolds = true
+	return s
 }
