@@ -1,15 +1,13 @@
 package pipeline
 
 import (
+	"bytes"
 	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	"swarf/ingest"
 )
@@ -38,37 +36,45 @@ func withRunsOfSamples(r *rig, random *rand.Rand, frames []ingest.Frame) (all []
 }
 
 func TestPlainSamplesGiveTheRowsAndStateOfTheGeneralWay(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
-		config := rapid.SampledFrom([]Config{
-			{Grace: time.Second}, {NoDefaults: true, ExcludeSamples: []string{"load"}}, untidyRig().config, everyKindRig().config,
-		}).Draw(t, "config")
-		plain := newRigWith(config)
-		general := newRigWith(config)
-		general.model = plain.model
-		general.frame(ingest.Frame{})
-		plain.frame(ingest.Frame{})
-		for i := range general.Pipeline.model.items {
-			general.Pipeline.model.items[i].plain = 0
-		}
-		for i, f := range withRunsOfSamples(plain, random, untidyFrames(plain, random, 100)) {
-			link := []ingest.Link{ingest.Behind, ingest.CaughtUp}[random.IntN(2)]
-			for _, r := range []*rig{plain, general} {
-				r.link = link
-				r.now += int64(100 * time.Millisecond)
-				r.frame(f)
-				r.save()
+	for name, config := range map[string]Config{
+		"defaults":   {Grace: time.Second},
+		"no windows": {NoDefaults: true, ExcludeSamples: []string{"load"}},
+		"rules":      untidyRig().config,
+		"every kind": everyKindRig().config,
+	} {
+		t.Run(name, func(t *testing.T) {
+			for seed := range uint64(8) {
+				compareWithGeneralWay(t, config, seed)
 			}
-			if !maps.EqualFunc(plain.state, general.state, slices.Equal) {
-				t.Fatalf("the states differ after frame %d: %+v", i, f.Observations)
-			}
+		})
+	}
+}
+
+func compareWithGeneralWay(t *testing.T, config Config, seed uint64) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	plain := newRigWith(config)
+	general := newRigWith(config)
+	general.model = plain.model
+	plain.frame(ingest.Frame{})
+	general.frame(ingest.Frame{})
+	for i := range general.Pipeline.model.items {
+		general.Pipeline.model.items[i].plain = 0
+	}
+	for i, f := range withRunsOfSamples(plain, random, untidyFrames(plain, random, 150)) {
+		link := []ingest.Link{ingest.Behind, ingest.CaughtUp}[random.IntN(2)]
+		for _, r := range []*rig{plain, general} {
+			r.link = link
+			r.now += int64(100 * time.Millisecond)
+			r.frame(f)
+			r.save()
 		}
-		outcome := func(r *rig) []string {
-			r.finish()
-			return append(r.rows(), fmt.Sprint(r.states, r.runs, r.excluded, r.gaps, r.Late()))
+		if !maps.EqualFunc(plain.state, general.state, bytes.Equal) || len(plain.windows) != len(general.windows) {
+			t.Fatalf("seed %d: the ways differ after frame %d: %+v", seed, i, f.Observations)
 		}
-		if got, want := outcome(plain), outcome(general); !slices.Equal(got, want) {
-			t.Fatalf("got\n%v\nwant\n%v", got, want)
-		}
-	})
+	}
+	outcome := func(r *rig) []string {
+		r.finish()
+		return append(r.rows(), fmt.Sprint(r.states, r.runs, r.excluded, r.gaps, r.Late()))
+	}
+	same(t, outcome(plain), outcome(general))
 }

@@ -100,7 +100,7 @@ func (c *compressor) appendWords(dst, data []byte, holds arrow.Type) ([]byte, bo
 		return words.Floats(dst, data), true
 	case holds == arrow.INT64 || holds == arrow.TIMESTAMP:
 		return words.Ramps(dst, data), true
-	case holds == arrow.DICTIONARY:
+	case holds == arrow.DICTIONARY || holds == arrow.INT32: // the offsets of texts that are mostly null
 		return words.Runs(dst, data)
 	}
 	return dst, false

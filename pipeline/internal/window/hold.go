@@ -54,11 +54,11 @@ func (h *heldValues) code(c *record.Coder) {
 	}
 }
 
-// holdsUntil reports whether the held value counts for Hold up to t. The last
+// holdsUntil reports whether the held value counts up to t, given Hold. The last
 // sample of a time series that has broken off does not.
 func (w *window) holdsUntil(t int64) bool {
 	series := w.item.isSeries() || w.item.period != 0 // an item of no model shows it only by its period
-	return w.Hold && (!series || t <= w.last+w.item.maxJitter())
+	return !series || t <= w.last+w.item.maxJitter()
 }
 
 // opensWhileHeld reports whether a value that only holds keeps a window open.

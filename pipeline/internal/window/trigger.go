@@ -28,8 +28,11 @@ func WatchedText(o *ingest.Observation) string {
 // empty.
 func Canonical(text string) string {
 	text = strings.ToUpper(strings.TrimSpace(text))
-	if v, err := strconv.ParseFloat(text, 64); err == nil {
-		return strconv.FormatFloat(v, 'g', -1, 64)
+	// ParseFloat allocates its error, and most texts are words. INF and NAN are numbers.
+	if text != "" && (text[0] < 'A' || strings.HasPrefix(text, "INF") || text == "NAN") {
+		if v, err := strconv.ParseFloat(text, 64); err == nil {
+			return strconv.FormatFloat(v, 'g', -1, 64)
+		}
 	}
 	switch text {
 	case "":

@@ -178,7 +178,7 @@ func (w *window) integrate(t int64) {
 		length := float64(t - w.heldAt)
 		w.area += w.held * length
 		w.span += length
-		if w.holdsUntil(t) {
+		if w.Hold && w.holdsUntil(t) {
 			w.heldValues.add(w.held, w.moments.Count)
 		}
 	default:
