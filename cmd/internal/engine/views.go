@@ -54,6 +54,7 @@ func (e *Engine) addViews(c *config.Config, s *source) error {
 		return err
 	}
 	s.views.RestUnless(e.hasOPCUAClients)
+	s.views.ThinUnless(func() bool { return s.live != nil && s.live.Plotting() })
 	return nil
 }
 

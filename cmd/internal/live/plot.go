@@ -51,6 +51,7 @@ func (v *View) Plot(it *ingest.Item, now time.Time) Plot {
 		}
 		p = &plot{}
 		v.plots[it] = p
+		v.plotting.Store(true)
 		if l := v.latest[it.Index]; l.known {
 			p.add(l.time, l.number)
 		}
@@ -59,6 +60,9 @@ func (v *View) Plot(it *ingest.Item, now time.Time) Plot {
 	spectrogram := Spectrogram{p.analyser.Rate, slices.Clone(p.analyser.Columns)}
 	return Plot{slices.Clone(p.buckets), slices.Clone(p.windows), spectrogram}
 }
+
+// Plotting reports whether the view needs every sample, and not only each item's last.
+func (v *View) Plotting() bool { return v.plotting.Load() }
 
 func (v *View) feedPlots(b *pipeline.Batch) {
 	for i := range b.Samples {

@@ -69,6 +69,9 @@ func newShop() shop {
 }
 
 func (s *shop) change(c *machine.Change) {
+	if c.Op == machine.OpSet && !isShown(c.Fact) { // as most are not
+		return
+	}
 	isRoot := c.Element != nil && c.Element.Kind == machine.Root
 	m := s.machines[c.Machine]
 	switch {
@@ -91,6 +94,14 @@ func (s *shop) change(c *machine.Change) {
 	case c.Op == machine.OpAlert:
 		m.alert(c.Alert)
 	}
+}
+
+func isShown(fact machine.Fact) bool {
+	switch fact {
+	case machine.PartsProduced, machine.PathName, machine.PathState, machine.Program, machine.ActiveTool, machine.RunNumber:
+		return true
+	}
+	return false
 }
 
 func (p *Path) set(fact machine.Fact, v machine.Value) {

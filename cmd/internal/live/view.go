@@ -6,6 +6,7 @@ package live
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"swarf/cmd/internal/view"
 	"swarf/ingest"
@@ -19,7 +20,9 @@ const (
 
 // View follows one source.
 type View struct {
-	mu      sync.Mutex // guards all; readers hold it only to copy a page's worth
+	plotting atomic.Bool // there may be plots; the stream reads it, and must not wait
+
+	mu      sync.Mutex // guards the rest; readers hold it only to copy a page's worth
 	catalog *ingest.Catalog
 	latest  []latest     // by Item.Index
 	alarmed map[int]bool // the indexes of items with active conditions
@@ -79,6 +82,7 @@ func (v *View) Apply(b *pipeline.Batch) {
 	if len(v.plots) > 0 {
 		v.feedPlots(b)
 	}
+	v.plotting.Store(len(v.plots) > 0)
 }
 
 func (v *View) event(e *pipeline.Event) {

@@ -13,7 +13,7 @@
 //     are told that the source is not connected, and get nothing more until
 //     Resume, which leads to a snapshot as skipping does.
 //
-// While it follows, views that nobody watches may rest: see rest.go.
+// While it follows, views that nobody watches may rest: see rest.go and thin.go.
 package view
 
 import (
@@ -61,6 +61,8 @@ type Queue struct {
 	latest latest    // the stream's goroutine owns it
 	spare  sync.Pool // of *entry
 
+	thinner thinner
+
 	ready   chan struct{} // wakes the views' goroutine
 	wanted  chan struct{} // wakes the stream's, for Refresh
 	begun   chan struct{}
@@ -95,7 +97,9 @@ func NewQueue(log *slog.Logger, budget *Budget) *Queue {
 }
 
 // Push hands the views a copy of a batch, or makes them skip it.
-func (q *Queue) Push(b *pipeline.Batch) {
+func (q *Queue) Push(whole *pipeline.Batch) {
+	b := new(*whole)
+	b.Samples = q.thinner.thin(b.Samples)
 	q.latest.apply(b)
 	size := sizeOf(b)
 	if !q.admit(b, size) {
@@ -159,7 +163,10 @@ func (q *Queue) enqueue(e *entry) {
 	e.queued = time.Now()
 	q.entries = append(q.entries, e)
 	q.addBytes(e.size)
-	signal(q.ready)
+	// In a rest the views' goroutine wakes by itself, and a few thin batches can wait for that.
+	if !q.thinner.active.Load() || !e.batch.Connected || q.bytes > crowdedBytes/2 {
+		signal(q.ready)
+	}
 }
 
 // Wanted yields when Refresh is worth calling.
@@ -176,6 +183,7 @@ func (q *Queue) Refresh(p *pipeline.Pipeline) {
 	q.missed.handOver(&e.batch)
 	q.restEnds = false
 	q.skipping = false
+	q.thinner.await(e)
 	q.enqueue(e)
 }
 

@@ -102,6 +102,43 @@ func TestRestsFollowEachOtherWhileAFloodLasts(t *testing.T) {
 	})
 }
 
+func TestOnlyARestWithoutAPlotThinsBatches(t *testing.T) {
+	afterAFlood(t, false, func(r *restingRig) {
+		var plotted atomic.Bool
+		r.mu.Lock()
+		r.ThinUnless(plotted.Load)
+		r.mu.Unlock()
+		r.send()
+		r.expect("")
+
+		batch := []observation{number("load", 1), number("vib", 2, 3), number("vib", 4, 5), number("load", 6)}
+		const whole = "load=1 vib=3 vib=5 load=6"
+		r.send(batch...)
+		plotted.Store(true)
+		r.send(batch...)
+		plotted.Store(false)
+		time.Sleep(restCheck)
+		r.expect("vib=3 vib=5 load=6", whole)
+
+		// A batch follows the snapshot that will end the rest, which the views have yet to take.
+		release := r.view.hold()
+		r.sendOn(ingest.Down)
+		synctest.Wait()
+		r.Pause()
+		r.Resume()
+		r.Refresh(r.pipeline)
+		releaseSnapshot := r.view.hold()
+		release()
+		synctest.Wait()
+		r.send(batch...)
+		releaseSnapshot()
+		r.settle()
+		if lines := r.second.lines; len(lines) == 0 || lines[len(lines)-1] != whole {
+			r.Errorf("got %q", lines)
+		}
+	})
+}
+
 func TestAWindowThatClosesInARestIsShownAfterIt(t *testing.T) {
 	afterAFlood(t, false, func(r *restingRig) {
 		time.Sleep(10 * time.Second) // the stream is too busy for the snapshot

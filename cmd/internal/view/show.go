@@ -141,6 +141,7 @@ func (q *Queue) done(e *entry) {
 	if !q.rest.resting {
 		q.shown = e.number
 	}
+	q.thinner.follow(e, q.rest.resting)
 	q.wakeWaiting()
 	if reopened {
 		q.skip() // new views need a snapshot
