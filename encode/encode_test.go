@@ -318,7 +318,7 @@ func TestEncodingAllocatesNothing(t *testing.T) {
 		e := codec.NewEncoder("s")
 		batch := pipeline.Batch{Samples: []pipeline.Block{{Item: catalog(t, 1, "").Items[0], Values: make([]float64, 1000), Rate: 1000}}}
 		round := func() { e.Add(&batch); e.Flush() }
-		for range cap(codec.writers) + 2 { // storage is kept once it is needed again
+		for range cap(codec.writers.available) + 2 { // storage is kept once it is needed again
 			round()
 		}
 		if n := testing.AllocsPerRun(20, round); n != 0 {

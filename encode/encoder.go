@@ -27,11 +27,15 @@ type Codec struct {
 	maxLabel    int // bytes of a name or code
 	maxSamples  int // of one block in a message
 	schemas     map[string]*ipc.Schema
-	writers     chan *ipc.Writer
-	spares      chan *ipc.Table       // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
+	writers     *shared[ipc.Writer]
+	spares      *shared[ipc.Table]    // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
 	released    sync.Pool             // of *Message, with its storage
 	idle        map[string]*sync.Pool // of *ipc.Table, by name: small and empty ones, for tables that seldom have rows
 }
+
+// extraSpares let three usual frames become tables without a wait. A stream that waits
+// may wake on another core than the one that has cached its frame.
+const extraSpares = 12
 
 // NewCodec returns the codec for "zstd", "lz4" or "none".
 func NewCodec(compression string) (*Codec, error) {
@@ -39,7 +43,7 @@ func NewCodec(compression string) (*Codec, error) {
 	if !ok {
 		return nil, fmt.Errorf("unknown compression %q: choose zstd, lz4 or none", compression)
 	}
-	c := &Codec{compression: codec, schemas: map[string]*ipc.Schema{}, writers: make(chan *ipc.Writer, runtime.GOMAXPROCS(0))}
+	c := &Codec{compression: codec, schemas: map[string]*ipc.Schema{}}
 	c.idle = map[string]*sync.Pool{}
 	c.released.New = func() any { return new(Message) }
 	c.setMaxValues(maxValues)
@@ -52,27 +56,23 @@ func NewCodec(compression string) (*Codec, error) {
 		}
 	}
 	c.schemas[Spectra].Rounded = true
-	for range cap(c.writers) {
-		c.writers <- ipc.NewWriter(codec)
-	}
-	if cap(c.writers) > 1 && codec != ipc.None {
-		c.spares = make(chan *ipc.Table, cap(c.writers)+1)
-		for range cap(c.spares) {
-			c.spares <- ipc.NewTable(c.schemas[Samples])
-		}
+	cores := runtime.GOMAXPROCS(0)
+	c.writers = newShared(cores, func() *ipc.Writer { return ipc.NewWriter(codec) })
+	if cores > 1 && codec != ipc.None {
+		c.spares = newShared(cores+extraSpares, func() *ipc.Table { return ipc.NewTable(c.schemas[Samples]) })
 	}
 	return c, nil
 }
 
 // appendMessage frames a table with one of the shared writers.
 func (c *Codec) appendMessage(dst []byte, t *ipc.Table) []byte {
-	w := <-c.writers
+	w := c.writers.take()
 	finished := false
 	defer func() {
 		if !finished { // a panic may have left it in any state
 			w = ipc.NewWriter(c.compression)
 		}
-		c.writers <- w
+		c.writers.give(w)
 	}()
 	dst = w.Append(dst, t)
 	finished = true
@@ -265,14 +265,14 @@ func (e *Encoder) sealSamples() {
 		e.write(m, full)
 		return
 	}
-	e.samples.Table = <-e.codec.spares
+	e.samples.Table = e.codec.spares.take()
 	e.compressing.Go(func() {
 		defer func() {
 			if value := recover(); value != nil {
 				e.panicked.CompareAndSwap(nil, new(fmt.Sprintf("%v, while compressing in %s", value, debug.Stack())))
 				full = ipc.NewTable(e.codec.schemas[Samples])
 			}
-			e.codec.spares <- full
+			e.codec.spares.give(full)
 		}()
 		e.write(m, full)
 	})

@@ -45,12 +45,12 @@ func TestAPanicWhileCompressingComesBackAndLeaksNothing(t *testing.T) {
 		t.Error("a spoilt table was written")
 	}
 
-	if len(codec.writers) != cap(codec.writers) || len(codec.spares) != cap(codec.spares) {
-		t.Fatalf("%d of %d writers and %d of %d spare tables are left", len(codec.writers), cap(codec.writers), len(codec.spares), cap(codec.spares))
+	if len(codec.writers.free) != cap(codec.writers.available) || len(codec.spares.free) != cap(codec.spares.available) {
+		t.Fatalf("%d of %d writers and %d of %d spare tables are left", len(codec.writers.free), cap(codec.writers.available), len(codec.spares.free), cap(codec.spares.available))
 	}
 	next := codec.NewEncoder("mill")
 	next.open(&next.samples)
-	for range cap(codec.spares) + 1 { // takes each spare table and each writer in turn
+	for range cap(codec.spares.available) + 1 { // takes each spare table and each writer in turn
 		next.sealSamples()
 	}
 	for _, m := range next.Flush() {

@@ -8,6 +8,7 @@ package ring
 import (
 	"context"
 	"math/bits"
+	"runtime"
 	"sync/atomic"
 )
 
@@ -24,10 +25,12 @@ type Ring[T any] struct {
 	freed  chan struct{}
 
 	mayWait func(*T) bool // see DeferWake; may be nil
+	large   func(*T) bool // see YieldFor; may be nil
 
 	_        pad
 	tail     atomic.Uint64 // slots published
 	seenHead uint64        // the producer's last look at head
+	lead     atomic.Uint64 // the most slots that may be in use for a Claim to succeed
 
 	_        pad
 	head     atomic.Uint64 // slots released
@@ -42,12 +45,14 @@ type Ring[T any] struct {
 // New returns a ring of at least size slots.
 func New[T any](size int) *Ring[T] {
 	n := 1 << bits.Len(uint(max(size, 1)-1))
-	return &Ring[T]{
+	r := &Ring[T]{
 		slots:  make([]T, n),
 		mask:   uint64(n - 1),
 		filled: make(chan struct{}, 1),
 		freed:  make(chan struct{}, 1),
 	}
+	r.lead.Store(r.mask)
+	return r
 }
 
 // DeferWake lets slots gather: publishing one for which mayWait is true leaves a
@@ -56,19 +61,30 @@ func New[T any](size int) *Ring[T] {
 // mayWait runs in Publish, once for each slot. Call DeferWake before the ring is in use.
 func (r *Ring[T]) DeferWake(mayWait func(*T) bool) { r.mayWait = mayWait }
 
+// YieldFor names the slots that cost more to move to another core than the producer
+// does. After publishing one the producer yields, so that the consumer takes it where
+// it is cached. The ring then counts as full at two slots: a producer that ran further
+// ahead would keep a core to itself, and every slot would move.
+// large runs in Publish, once for each slot. Call YieldFor before the ring is in use.
+func (r *Ring[T]) YieldFor(large func(*T) bool) { r.large = large }
+
+// largeLead is the producer's lead after a large slot.
+const largeLead = 1
+
 // Claim returns the next free slot, as it was last released, and waits while
 // the ring is full. It returns the same slot until Publish. It fails only if
 // ctx ends during a wait.
 func (r *Ring[T]) Claim(ctx context.Context) (*T, error) {
 	tail := r.tail.Load()
-	for tail-r.seenHead > r.mask {
+	lead := r.lead.Load()
+	for tail-r.seenHead > lead {
 		r.seenHead = r.head.Load()
-		if tail-r.seenHead <= r.mask {
+		if tail-r.seenHead <= lead {
 			break
 		}
 		// Look again after raising the flag, or a release in between is missed.
 		r.producerParked.Store(true)
-		if tail-r.head.Load() <= r.mask {
+		if tail-r.head.Load() <= lead {
 			continue
 		}
 		wake(&r.consumerParked, r.filled) // which DeferWake may have put off
@@ -83,10 +99,18 @@ func (r *Ring[T]) Claim(ctx context.Context) (*T, error) {
 
 // Publish hands the claimed slot to the consumer.
 func (r *Ring[T]) Publish() {
-	deferred := r.mayWait != nil && r.mayWait(&r.slots[r.tail.Load()&r.mask])
+	slot := &r.slots[r.tail.Load()&r.mask]
+	deferred := r.mayWait != nil && r.mayWait(slot)
+	large := r.large != nil && r.large(slot)
 	r.tail.Add(1)
 	if !deferred {
 		wake(&r.consumerParked, r.filled)
+	}
+	if large {
+		r.lead.Store(min(r.mask, largeLead))
+		runtime.Gosched()
+	} else if r.lead.Load() != r.mask {
+		r.lead.Store(r.mask)
 	}
 }
 
@@ -133,6 +157,9 @@ func (r *Ring[T]) Len() int {
 	head := r.head.Load()
 	return min(int(r.tail.Load()-head), len(r.slots))
 }
+
+// Fill returns Len as a share of what makes the producer wait. Any goroutine may call it.
+func (r *Ring[T]) Fill() float64 { return min(1, float64(r.Len())/float64(r.lead.Load()+1)) }
 
 func wake(parked *atomic.Bool, c chan struct{}) {
 	if parked.Load() && parked.Swap(false) {

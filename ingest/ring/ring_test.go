@@ -66,6 +66,29 @@ func TestClaimWaitsOnlyWhileFull(t *testing.T) {
 	}
 }
 
+func TestALargeSlotShortensTheRing(t *testing.T) {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	r := New[bool](4)
+	r.YieldFor(func(large *bool) bool { return *large })
+	fill := func(large bool) {
+		for slot, err := r.Claim(ctx); err == nil; slot, err = r.Claim(ctx) {
+			*slot = large
+			r.Publish()
+		}
+	}
+	fill(true)
+	if r.Len() != 2 || r.Fill() != 1 {
+		t.Fatalf("%d large slots fill it to %v, want 2 and 1", r.Len(), r.Fill())
+	}
+	r.Peek()
+	r.Release()
+	fill(false)
+	if r.Len() != 4 || r.Fill() != 1 {
+		t.Fatalf("%d slots fill it to %v after small ones, want 4 and 1", r.Len(), r.Fill())
+	}
+}
+
 func BenchmarkHandOver(b *testing.B) {
 	for _, size := range []int{4, 1024} {
 		b.Run(fmt.Sprint("ring/", size), func(b *testing.B) {

@@ -167,7 +167,7 @@ func (s *Stream) Status() Status {
 		Windows: m.windows.Load(), Invalid: m.invalid.Load(), Late: m.late.Load(), Bytes: m.bytes.Load(),
 	}
 	if frames := m.ring.Load(); frames != nil && !m.parked.Load() {
-		status.RingFill = float64(frames.Len()) / ringSlots
+		status.RingFill = frames.Fill()
 	}
 	if s.config.Views != nil {
 		skips, panics := s.config.Views.Counts()

@@ -27,6 +27,14 @@ import (
 // ringSlots lets the reader work ahead without pushing frames out of the cache.
 const ringSlots = 4
 
+// isLarge reports whether a frame's values cost more to move to another core than the
+// reader does. With such frames the cores take turns: each reads one, takes it through
+// the pipeline and compresses it, while the next is at an earlier stage on another.
+func isLarge(f *ingest.Frame) bool {
+	const manyValues = 16 << 10
+	return len(f.Values) >= manyValues
+}
+
 // Store takes a stream's commits: the spool, or the files of a replay.
 type Store interface {
 	Restore(source string) spool.Restored
@@ -140,6 +148,7 @@ func (s *Stream) Run(ctx context.Context) error {
 // attempt runs the reader once, and returns its error and the consumer's.
 func (s *Stream) attempt(ctx context.Context) (readErr, err error) {
 	frames := ring.New[ingest.Frame](ringSlots)
+	frames.YieldFor(isLarge)
 	if s.gathers() {
 		filter := frameFilter{watched: s.config.Watched}
 		frames.DeferWake(filter.mayWait)
@@ -184,12 +193,15 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		now := time.Now()
 		s.endGathering(ctx, now)
 		s.repeatStatus(now)
-		if s.committer.err != nil || s.commitDue(now) {
+		f := frames.Peek()
+		// A commit waits until all is compressed. One that is only full is left until
+		// the next frame has come, by when little of that remains.
+		if s.committer.err != nil || !now.Before(s.nextCommit()) || f != nil && s.commitIsFull() {
 			s.commit(ctx)
 			continue
 		}
 		ready := (<-chan struct{})(busy)
-		if f := frames.Peek(); f != nil {
+		if f != nil {
 			s.process(ctx, f)
 			frames.Release()
 			if frames.Len() == 0 && !skipped {

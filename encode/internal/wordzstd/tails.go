@@ -146,7 +146,8 @@ func (c *tailCoder) repeatsStretches(data []byte) bool {
 				break
 			}
 			i -= int(c.distances[i])
-			if word(data, i) == word(want[:], 0) && [8 * stretch]byte(data[8*i:]) == want {
+			// The first word has the same tail, so the second tells more.
+			if word(data, i+1) == word(want[:], 1) && [8 * stretch]byte(data[8*i:]) == want {
 				found++
 				break
 			}
