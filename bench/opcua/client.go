@@ -1,6 +1,7 @@
 package opcua
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/internal/backoff"
 	"swarf/uaserve/pki"
 )
 
@@ -63,21 +65,21 @@ func clientOptions(ctx context.Context, url string, encrypted bool, store *pki.S
 		mode = ua.MessageSecurityModeSignAndEncrypt
 		options = append(options, opcua.Certificate(store.Certificate()), opcua.PrivateKey(store.Key()))
 	}
-	for deadline := time.Now().Add(timeout); ; time.Sleep(50 * time.Millisecond) {
-		endpoints, err := opcua.GetEndpoints(ctx, url)
-		switch {
-		case ctx.Err() != nil:
-			return nil, context.Cause(ctx)
-		case err == nil:
-			endpoint, err := opcua.SelectEndpoint(endpoints, policy, mode)
-			if err != nil {
-				return nil, err
-			}
-			return append(options, opcua.SecurityFromEndpoint(endpoint, ua.UserTokenTypeAnonymous)), nil
-		case time.Now().After(deadline):
-			return nil, err
-		}
+	var endpoints []*ua.EndpointDescription
+	starting, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	err := backoff.Policy{First: 10 * time.Millisecond, Max: 100 * time.Millisecond}.Retry(starting, func() (err error) {
+		endpoints, err = opcua.GetEndpoints(ctx, url)
+		return err
+	})
+	if err != nil {
+		return nil, cmp.Or(context.Cause(ctx), err)
 	}
+	endpoint, err := opcua.SelectEndpoint(endpoints, policy, mode)
+	if err != nil {
+		return nil, err
+	}
+	return append(options, opcua.SecurityFromEndpoint(endpoint, ua.UserTokenTypeAnonymous)), nil
 }
 
 func send[R ua.Response](ctx context.Context, c *opcua.Client, request ua.Request) (response R, err error) {

@@ -33,6 +33,15 @@ func (p Policy) Wait(ctx context.Context, failures int) error {
 	return Sleep(ctx, p.Delay(failures))
 }
 
+// Retry calls try until it succeeds. If ctx ends first, it returns try's last error.
+func (p Policy) Retry(ctx context.Context, try func() error) error {
+	for failures := 1; ; failures++ {
+		if err := try(); err == nil || p.Wait(ctx, failures) != nil {
+			return err
+		}
+	}
+}
+
 // Sleep returns after d, or with ctx's error once that ends.
 func Sleep(ctx context.Context, d time.Duration) error {
 	if d <= 0 {

@@ -3,8 +3,10 @@ package backoff
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -26,4 +28,27 @@ func TestWaitEndsWithItsContext(t *testing.T) {
 	if err := (Policy{First: time.Hour, Max: time.Hour}).Wait(ctx, 1); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
+}
+
+func TestRetryEndsWithSuccessOrTheLastError(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := Policy{First: time.Second, Max: time.Minute}
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		tries := 0
+		thirdWorks := func() error {
+			tries++
+			if tries == 3 {
+				return nil
+			}
+			return fmt.Errorf("try %d", tries)
+		}
+		if err := p.Retry(ctx, thirdWorks); err != nil || tries != 3 {
+			t.Errorf("%v after %d tries", err, tries)
+		}
+		cancel()
+		if err := p.Retry(ctx, thirdWorks); fmt.Sprint(err) != "try 4" {
+			t.Errorf("once ctx has ended: %v", err)
+		}
+	})
 }

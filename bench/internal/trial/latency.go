@@ -74,12 +74,7 @@ type watcher struct {
 func retry(ctx context.Context, try func() error) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	pauses := backoff.Policy{First: 10 * time.Millisecond, Max: time.Second}
-	for failures := 1; ; failures++ {
-		if err := try(); err == nil || pauses.Wait(ctx, failures) != nil {
-			return err
-		}
-	}
+	return backoff.Policy{First: 10 * time.Millisecond, Max: time.Second}.Retry(ctx, try)
 }
 
 func watch(ctx context.Context, address string, s *source) (*watcher, error) {

@@ -198,7 +198,9 @@ func (t *trial) measure(ctx context.Context) (result Result, err error) {
 	if err := t.awaitReady(ctx); err != nil {
 		return result, err
 	}
-	stopWatching, err := t.watch(ctx)
+	watching, abandonWatch := context.WithCancel(ctx)
+	defer abandonWatch()
+	stopWatching, err := t.watch(watching)
 	if err != nil {
 		return result, err
 	}
@@ -213,6 +215,9 @@ func (t *trial) measure(ctx context.Context) (result Result, err error) {
 		err = t.feedAndAudit(ctx, t.feed)
 	}
 	result.Received = t.topics.received() - received
+	if err != nil {
+		abandonWatch() // the values that it waits for were never fed
+	}
 	var watchErr error
 	result.OPCUA, watchErr = stopWatching()
 	if cmp.Or(err, watchErr) != nil {
@@ -269,7 +274,11 @@ func (t *trial) watch(ctx context.Context) (stop func() (*Latency, error), err e
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	collected := make(chan error)
-	go func() { collected <- w.collect(ctx) }()
+	go func() {
+		err := w.collect(ctx)
+		cancel() // no more values will come
+		collected <- err
+	}()
 	return func() (latency *Latency, err error) {
 		defer w.Close()
 		missed := retry(ctx, func() error { // the last values are on their way
