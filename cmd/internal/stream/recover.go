@@ -24,22 +24,12 @@ import (
 //   - If that keeps happening, and a pipeline without the stored state takes the
 //     same frame, then the state is the cause, and its windows are dropped.
 
-const (
-	// Panics less than stableAfter apart count as a series.
-	stableAfter = time.Minute
-
-	// suspectStateAfter is the length of a series that puts the state in doubt.
-	suspectStateAfter = 3
-)
-
-func restartBackoff() backoff.Policy {
-	return backoff.Policy{First: 100 * time.Millisecond, Max: stableAfter / 2}
-}
+// suspectStateAfter is the length of a series of panics that puts the state in doubt.
+const suspectStateAfter = 3
 
 // recovery is what a stream remembers from one attempt to the next.
 type recovery struct {
-	failures int // in the present series
-	last     time.Time
+	failures panics.Series
 
 	inRequest bool // a reset, a command or new rules are being carried out
 
@@ -65,22 +55,18 @@ func (s *Stream) canRecover(readErr, err error) bool {
 // recover readies the stream for another attempt.
 func (s *Stream) recover(ctx context.Context, readErr, err error) error {
 	r := &s.recovery
-	if time.Since(r.last) > stableAfter {
-		r.failures = 0
-	}
-	r.failures++
-	r.last = time.Now()
+	r.failures.Add(time.Now())
 	r.reconnecting = true
 	headline, _, _ := strings.Cut(cmp.Or(s.logPanic(err), s.logPanic(readErr)).Error(), "\n")
 	r.problem = "an internal error; the log has its stack: " + headline
 	if err == nil {
 		return nil
 	}
-	if s.frame == nil && r.failures > suspectStateAfter {
+	if s.frame == nil && r.failures.Len() > suspectStateAfter {
 		// No input brought this on, so the reader's back-off would not slow it down.
 		s.meters.setLink(false, r.problem)
 		s.pauseViews()
-		if err := restartBackoff().Wait(ctx, r.failures); err != nil {
+		if err := backoff.Sleep(ctx, r.failures.Delay()); err != nil {
 			return err
 		}
 	}
@@ -99,7 +85,7 @@ func (s *Stream) rollBack() error {
 	if err := s.restore(); err != nil {
 		return err
 	}
-	if r.failures >= suspectStateAfter && !r.inRequest && s.takesAfresh(frame) {
+	if r.failures.Len() >= suspectStateAfter && !r.inRequest && s.takesAfresh(frame) {
 		if err := s.dropWindows(); err != nil {
 			return err
 		}

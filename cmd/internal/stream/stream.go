@@ -19,6 +19,7 @@ import (
 	"swarf/encode"
 	"swarf/ingest"
 	"swarf/ingest/ring"
+	"swarf/internal/backoff"
 	"swarf/internal/panics"
 	"swarf/pipeline"
 	"swarf/sink/spool"
@@ -158,11 +159,11 @@ func (s *Stream) attempt(ctx context.Context) (readErr, err error) {
 	readCtx, stopReading := context.WithCancel(ctx)
 	read := make(chan error, 1)
 	resume := s.position
-	failures := s.recovery.failures
+	pause := s.recovery.failures.Delay()
 	go func() {
 		defer frames.Close()
 		read <- panics.Catch(func() error {
-			if failures > 0 && restartBackoff().Wait(readCtx, failures) != nil {
+			if pause > 0 && backoff.Sleep(readCtx, pause) != nil {
 				return nil //nolint:nilerr // like a reader, it has not failed when ctx ends
 			}
 			return s.config.Reader.Read(readCtx, resume, frames)

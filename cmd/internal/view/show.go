@@ -4,17 +4,9 @@ import (
 	"errors"
 	"time"
 
-	"swarf/internal/backoff"
 	"swarf/internal/panics"
 	"swarf/pipeline"
 )
-
-// A view that has worked for stableAfter starts its back-off afresh.
-const stableAfter = time.Minute
-
-func reopenBackoff() backoff.Policy {
-	return backoff.Policy{First: 100 * time.Millisecond, Max: stableAfter / 2}
-}
 
 // slot holds views that stand and fall together.
 type slot struct {
@@ -25,7 +17,7 @@ type slot struct {
 	first func()         // see Queue.First; may be nil
 
 	model    int // the last that the views were given; see latest.model
-	failures int // in a row
+	failures panics.Series
 	retryAt  time.Time
 }
 
@@ -209,11 +201,9 @@ func (q *Queue) reopen(s *slot) bool {
 func (q *Queue) fail(s *slot, err error) {
 	q.report(s, "a view has failed and is built anew; no row is lost", err)
 	q.closeViews(s)
-	if time.Since(s.retryAt) > stableAfter {
-		s.failures = 0
-	}
-	s.failures++
-	s.retryAt = time.Now().Add(reopenBackoff().Delay(s.failures))
+	now := time.Now()
+	s.failures.Add(now)
+	s.retryAt = now.Add(s.failures.Delay())
 }
 
 func (q *Queue) closeViews(s *slot) {
