@@ -13,24 +13,23 @@ const maxRow = 128 << 10
 const removed = "null"
 
 // objects returns JSON objects that together have the keys, in sorted order.
-// There is at least one, and each ends with the entry that takes it past limit.
+// There is at least one, and only one of a single entry is longer than limit.
 func objects(keys []string, limit int, value func(key string) string) [][]byte {
 	slices.Sort(keys)
-	var all [][]byte
 	object := []byte("{")
-	for _, key := range keys {
-		if len(object) > limit {
-			all = append(all, append(object, '}'))
-			object = []byte("{")
-		}
-		if len(object) > 1 {
+	for i, key := range keys {
+		if i > 0 {
 			object = append(object, ',')
 		}
 		object = append(object, key...)
 		object = append(object, ':')
 		object = append(object, value(key)...)
 	}
-	return append(all, append(object, '}'))
+	object = append(object, '}')
+	if len(object) <= limit {
+		return [][]byte{object}
+	}
+	return jsonobject.Split(object, limit)
 }
 
 // Split returns rows that together have the entries of a text, in their order. It
