@@ -45,16 +45,27 @@ func mkdirAll(dir string, perm fs.FileMode, syncDir func(string) error) error {
 	return nil
 }
 
-// WriteFile replaces a file, so that a power cut leaves the old content or the
-// new. Only one process at a time may write a path.
-func WriteFile(path string, content []byte) error {
-	draft := path + ".tmp"
+// DraftSuffix ends the name that a file has while it is written.
+const DraftSuffix = ".tmp"
+
+// WriteFile replaces a file, so that a reader or a power cut finds the old content or
+// the new. Only its owner may read it, and only one process at a time may write a path.
+func WriteFile(path string, content []byte) error { return writeFile(path, content, false) }
+
+// WritePublicFile is WriteFile for a file that every user may read, whatever the umask.
+func WritePublicFile(path string, content []byte) error { return writeFile(path, content, true) }
+
+func writeFile(path string, content []byte, public bool) error {
+	draft := path + DraftSuffix
 	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
 	defer os.Remove(draft)
 	_, err = file.Write(content)
+	if err == nil && public {
+		err = os.Chmod(draft, 0o644)
+	}
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"swarf/internal/durable"
 	"swarf/internal/ua/security"
 )
 
@@ -35,7 +36,8 @@ func (s *Store) scan(folders ...State) (files []*file) {
 		for _, entry := range entries {
 			path := filepath.Join(s.folder(state), entry.Name())
 			info, err := os.Stat(path)
-			if err != nil || info.IsDir() || strings.HasPrefix(entry.Name(), ".") {
+			isDraft := strings.HasSuffix(entry.Name(), ".der"+durable.DraftSuffix)
+			if err != nil || info.IsDir() || strings.HasPrefix(entry.Name(), ".") || isDraft {
 				continue
 			}
 			f := s.files[path]

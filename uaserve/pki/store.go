@@ -195,15 +195,15 @@ func (s *Store) create(hostnames []string) error {
 	}
 	defer os.RemoveAll(draft)
 	if err := errors.Join(
-		writeSynced(filepath.Join(draft, keyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})),
-		writeSynced(filepath.Join(draft, certificateFile), certificate),
+		durable.WriteFile(filepath.Join(draft, keyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})),
+		durable.WriteFile(filepath.Join(draft, certificateFile), certificate),
 	); err != nil {
 		return err
 	}
 	_ = os.Remove(s.folder(Own)) // only if it is there and empty
 	err = durable.Rename(draft, s.folder(Own))
 	if _, missing := os.Stat(s.CertificatePath()); missing == nil {
-		return errors.Join(durable.SyncDir(s.folder(Own)), durable.SyncDir(s.dir)) // ours, or that of a process that was quicker
+		return durable.SyncDir(s.dir) // ours, or that of a process that was quicker
 	}
 	return err
 }
@@ -238,13 +238,4 @@ func ownTemplate() *x509.Certificate {
 		}
 	}
 	return template
-}
-
-func writeSynced(path string, data []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	return errors.Join(err, f.Sync(), f.Close())
 }

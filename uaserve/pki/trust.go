@@ -94,14 +94,12 @@ func (s *Store) path(c *x509.Certificate, state State, role Scope) string {
 	return filepath.Join(s.folder(state), fileName(c, role))
 }
 
-// writeCertificate renames the file into place, so that a running server never sees half of it.
+// writeCertificate leaves a file that the service can read, also if root has run swarf trust.
 func writeCertificate(path string, der []byte) error {
-	draft := filepath.Join(filepath.Dir(path), "."+filepath.Base(path))
-	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), writeSynced(draft, der)); err != nil {
+	if err := durable.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	// An administrator who runs swarf trust as root must leave a file that the service can read.
-	return errors.Join(os.Chmod(draft, 0o644), durable.Rename(draft, path))
+	return durable.WritePublicFile(path, der)
 }
 
 // fileRejected needs mu.
