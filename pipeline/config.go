@@ -3,6 +3,7 @@ package pipeline
 import (
 	"time"
 
+	"swarf/ingest"
 	"swarf/pipeline/internal/spectrum"
 	"swarf/pipeline/internal/window"
 	"swarf/pipeline/machine"
@@ -27,6 +28,10 @@ const (
 	PerRun  = window.PerRun  // from each run's start to its end
 	PerTool = window.PerTool // each stretch of a run with one tool
 )
+
+// Fires reports whether an item's values fire a trigger, for a rule without When.
+// Only ActionComplete and PowerOn have such items.
+func Fires(trigger string, it *ingest.Item) bool { return window.Fires(trigger, it) }
 
 // Config says which windows to keep.
 type Config struct {

@@ -184,36 +184,23 @@ func (p *patternCheck) whyNoWindows(rule pipeline.Rule, matched []*ingest.Item) 
 	if len(windowed) == 0 {
 		return "matches only items that have no windows: conditions, data sets, tables and asset events"
 	}
-	types := firingTypes(rule)
-	if len(types) > 0 && !p.canFire(types, windowed) {
+	usualItem := map[string]string{pipeline.ActionComplete: "EXECUTION", pipeline.PowerOn: "AVAILABILITY"}[rule.Name]
+	if usualItem != "" && rule.When == nil && !p.canFire(rule.Name, windowed) {
 		return fmt.Sprintf("matches only items of devices with no %s item, so only the source's own resets end their %s windows; "+
-			"name an item with when:", types[0], rule.Name)
+			"name an item with when:", usualItem, rule.Name)
 	}
 	return p.whyNoWork(rule.Per, windowed)
 }
 
-// firingTypes returns the types of item that fire a rule's trigger, if it needs one.
-func firingTypes(rule pipeline.Rule) []string {
-	switch {
-	case rule.When != nil:
-		return nil
-	case rule.Name == pipeline.ActionComplete:
-		return []string{"EXECUTION"}
-	case rule.Name == pipeline.PowerOn:
-		return []string{"AVAILABILITY", "POWER_STATE", "POWER_STATUS"}
-	}
-	return nil
-}
-
-// canFire reports whether the device of any windowed item has an item of one of the types.
-func (p *patternCheck) canFire(types []string, windowed []*ingest.Item) bool {
+// canFire reports whether the device of any windowed item has an item that fires a trigger.
+func (p *patternCheck) canFire(trigger string, windowed []*ingest.Item) bool {
 	devices := map[*ingest.Device]bool{}
 	for _, it := range windowed {
 		devices[it.Device] = true
 	}
 	fires := func(it *ingest.Item) bool {
 		// A machine with a tree has its triggers fired by its reader.
-		return devices[it.Device] && (it.Device.Tree != nil || slices.Contains(types, it.Type))
+		return devices[it.Device] && (it.Device.Tree != nil || pipeline.Fires(trigger, it))
 	}
 	return slices.ContainsFunc(p.models, func(m Model) bool { return slices.ContainsFunc(m.Catalog.Items, fires) })
 }

@@ -20,12 +20,13 @@ func TestEachRuleThatCanGiveNothingIsNamed(t *testing.T) {
 	}}}, {Component: ingest.Component{Name: "Lathe", Items: []*ingest.Item{
 		{ID: "feed", Category: ingest.Sample},
 		{ID: "exec", Category: ingest.Event, Type: "EXECUTION"},
-	}}}})
+	}, Children: []*ingest.Component{{Type: "Linear", Items: []*ingest.Item{{ID: "xpower", Category: ingest.Event, Type: "POWER_STATE"}}}}}}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	for text, want := range map[string]string{
 		`windows: {items: [m30, "*"], every: 1h}`:                                           "",
+		`windows: {items: feed, reset: POWER_ON}`:                                           "feed matches only items of devices with no AVAILABILITY item",
 		`windows: {items: load, reset: POWER_ON}`:                                           "",
 		`windows: {items: laod, every: 1h}`:                                                 "laod matches no item; near names are load",
 		`windows: {items: system, every: 1h}`:                                               "system matches only items that have no windows",

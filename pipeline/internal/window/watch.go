@@ -77,6 +77,11 @@ func (d *Device) connectWhen(r ref, plan *Plan, watched *item) {
 	watched.watching().when = append(watched.watching().when, whenRef{r, plan.Becomes})
 }
 
+// Fires reports whether an item's values fire a trigger that has no item named for it.
+func Fires(trigger string, it *ingest.Item) bool {
+	return trigger == ActionComplete && it.Type == "EXECUTION" || trigger == PowerOn && tellsOfPower(it)
+}
+
 // tellsOfPower reports whether an item fires POWER_ON. It leaves out the power
 // states of axes, pumps and the like.
 func tellsOfPower(it *ingest.Item) bool {
@@ -101,7 +106,7 @@ func (d *Device) newFinder(pattern string) *finder {
 	f := &finder{in: map[*ingest.Component]*item{}}
 	for i := range d.items {
 		it := &d.items[i]
-		if pattern == "" && it.model.Type == "EXECUTION" || pattern != "" && it.model.Matches(pattern) {
+		if pattern == "" && Fires(ActionComplete, it.model) || pattern != "" && it.model.Matches(pattern) {
 			f.first = cmp.Or(f.first, it)
 			f.in[it.model.Component] = cmp.Or(f.in[it.model.Component], it)
 		}
