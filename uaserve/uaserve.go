@@ -4,6 +4,8 @@ package uaserve
 
 import (
 	"context"
+	"net/url"
+	"strings"
 
 	"swarf/ingest"
 )
@@ -15,6 +17,21 @@ const Namespace = "urn:swarf:plant"
 // axis of a three-space sample has a node of its own.
 func Identifier(source string, item *ingest.Item) string {
 	return source + "/" + item.Device.Name + "/" + item.ID
+}
+
+// machinesPrefix cannot begin an item's identifier, as no source's name has a slash.
+const machinesPrefix = "/Machines/"
+
+// MachineIdentifier returns the string identifier of a device's node as a machine tool.
+func MachineIdentifier(source, device string) string {
+	return machinesPrefix + source + "/" + url.PathEscape(device)
+}
+
+// SourceOf returns the source's name in an Identifier or a MachineIdentifier, or
+// in that of a node below one.
+func SourceOf(identifier string) string {
+	source, _, _ := strings.Cut(strings.TrimPrefix(identifier, machinesPrefix), "/")
+	return source
 }
 
 // NodeID returns an item's NodeId as text that names the namespace by its URI,

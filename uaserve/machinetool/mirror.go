@@ -2,11 +2,11 @@ package machinetool
 
 import (
 	"cmp"
-	"net/url"
 	"reflect"
 	"slices"
 
 	"swarf/pipeline/machine"
+	"swarf/uaserve"
 	"swarf/uaserve/internal/companion"
 	"swarf/uaserve/server"
 )
@@ -82,8 +82,7 @@ func (e *element) get(f machine.Fact) machine.Value {
 }
 
 func (d *Display) newMachineTool(device string) *machineTool {
-	// No source's name begins with a slash, so no data item has such an id.
-	id := server.StringID(d.model.plant, "/Machines/"+d.config.Source+"/"+url.PathEscape(device))
+	id := server.StringID(d.model.plant, uaserve.MachineIdentifier(d.config.Source, device))
 	name := d.model.claimName(d.config.Source, cmp.Or(d.aliases[id.Text()], device))
 	t := &machineTool{Display: d, device: device, id: id, name: name}
 	d.machines[device] = t

@@ -3,13 +3,13 @@ package engine
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"swarf/cmd/internal/config"
 	"swarf/cmd/internal/lastmodel"
 	"swarf/cmd/internal/view"
 	"swarf/pipeline"
+	"swarf/uaserve"
 	"swarf/uaserve/isel"
 	"swarf/uaserve/server"
 )
@@ -167,10 +167,7 @@ func (e *Engine) keepNodes(before, next []*source) (release func(running []*sour
 	if len(replaced) == 0 {
 		return func([]*source) {}
 	}
-	removeRest := e.opcua.server.KeepRemoved(func(id server.NodeID) bool {
-		name, _, _ := strings.Cut(strings.TrimPrefix(id.Text(), "/Machines/"), "/")
-		return replaced[name]
-	})
+	removeRest := e.opcua.server.KeepRemoved(func(id server.NodeID) bool { return replaced[uaserve.SourceOf(id.Text())] })
 	restored := make(chan struct{})
 	e.opcua.restored = restored
 	return func(running []*source) {
