@@ -8,6 +8,8 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/apache/arrow/go/v17/arrow/array"
+
+	"swarf/ingest/jsonobject"
 )
 
 // ReadJSON calls each for the rows of a message, with the key and the value that
@@ -15,10 +17,14 @@ import (
 //
 // The key is the message's. In items it is "<source>/<device>/<item>", so that
 // compaction keeps each item's newest row.
-func ReadJSON(m Message, each func(key, value []byte)) error {
+//
+// JSON takes six bytes for a control character, so a row may outgrow the message
+// that holds it. Its long texts are then cut, and end with " [cut]". ReadJSON
+// returns the items of such rows.
+func (c *Codec) ReadJSON(m Message, each func(key, value []byte)) (cut []ItemKey, err error) {
 	key := []byte(m.Key)
 	var value []byte
-	return decode(m.Table, m.Value, func(r arrow.Record) error {
+	err = decode(m.Table, m.Value, func(r arrow.Record) error {
 		var names []string
 		for _, field := range r.Schema().Fields() {
 			names = append(names, field.Name)
@@ -29,10 +35,59 @@ func ReadJSON(m Message, each func(key, value []byte)) error {
 				key = appendItemKey(key[:0], itemOf(row))
 			}
 			value = appendObject(value[:0], names, r.Columns(), row, appendTopicFloat)
+			if room := c.maxValues - len(key); len(value) > room {
+				value = cutTexts(value, room)
+				cut = append(cut, itemOf(row))
+			}
 			each(key, value)
 		}
 		return nil
 	})
+	return cut, err
+}
+
+// cutMark ends a text that was cut.
+const cutMark = " [cut]"
+
+// cutTexts returns a row's object in at most limit bytes. It halves what a value may
+// take until all fit. A codec's limit leaves room enough for those that are no texts.
+func cutTexts(object []byte, limit int) []byte {
+	for room := limit / 2; ; room /= 2 {
+		var cut []byte
+		separator := byte('{')
+		jsonobject.EachMember(object, func(key, value []byte) {
+			cut = append(cut, separator)
+			cut = append(cut, key...)
+			cut = append(cut, ':')
+			if len(value) > room {
+				cut = append(cut, clipString(value, room)...)
+				cut = append(cut, cutMark+`"`...)
+			} else {
+				cut = append(cut, value...)
+			}
+			separator = ','
+		})
+		if len(cut) < limit || room == 0 {
+			return append(cut, '}')
+		}
+	}
+}
+
+// clipString cuts a JSON string of over limit bytes, but not within an escape.
+func clipString(quoted []byte, limit int) []byte {
+	end := 0
+	for next := 0; next <= limit; {
+		end = next
+		switch {
+		case quoted[next] != '\\':
+			next++
+		case quoted[next+1] == 'u':
+			next += len(`\u0000`)
+		default:
+			next += 2
+		}
+	}
+	return clip(quoted, end)
 }
 
 // appendItemKey escapes the device's name, or device "a/b" with item "c" would

@@ -15,7 +15,7 @@ import (
 func readJSON(t *testing.T, messages ...Message) (keys, values []string) {
 	t.Helper()
 	for _, m := range messages {
-		err := ReadJSON(m, func(key, value []byte) {
+		_, err := mustCodec(t, "none").ReadJSON(m, func(key, value []byte) {
 			keys = append(keys, string(key))
 			values = append(values, string(value))
 		})
@@ -93,15 +93,42 @@ func BenchmarkReadJSON(b *testing.B) {
 	for i := range block.Values {
 		block.Values[i] = math.Round(1e5*math.Sin(float64(i))) / 100
 	}
-	e := mustCodec(b, "zstd").NewEncoder("cell")
+	codec := mustCodec(b, "zstd")
+	e := codec.NewEncoder("cell")
 	e.Add(&pipeline.Batch{Samples: []pipeline.Block{block}})
 	m := e.Flush()[0]
 	rows := 0
 	b.ReportAllocs()
 	for b.Loop() {
-		if err := ReadJSON(m, func(_, _ []byte) { rows++ }); err != nil {
+		if _, err := codec.ReadJSON(m, func(_, _ []byte) { rows++ }); err != nil {
 			b.Fatal(err)
 		}
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(rows), "ns/row")
+}
+
+func TestAJSONRowIsCutToFitAndSaysSo(t *testing.T) {
+	for _, limit := range []int{64_000, 1_000_000} {
+		codec := mustCodec(t, "none")
+		codec.LimitMessages(limit)
+		it := catalog(t, 1, "").Items[0]
+		for pattern, wantCut := range map[string]bool{"\x01": true, "\x7f\x7f\x7f\x7fス\x02\\\x03\x04": true, "plain": false} {
+			text := strings.Repeat(pattern, codec.maxText/len(pattern))
+			e := codec.NewEncoder("cell")
+			e.Add(&pipeline.Batch{Events: []pipeline.Event{{
+				Item: it, Kind: pipeline.KindEvent, Text: []byte(text),
+				Detail: &ingest.Detail{NativeCode: text, NativeSeverity: text, Qualifier: text, ConditionID: text},
+			}}})
+			var row struct{ Item, Text string }
+			cut, err := codec.ReadJSON(e.Flush()[0], func(key, value []byte) {
+				if err := json.Unmarshal(value, &row); err != nil || len(key)+len(value) > limit-1000 {
+					t.Errorf("limit %d, %q: a row of %d bytes, %v", limit, pattern, len(value), err)
+				}
+			})
+			kept, marked := strings.CutSuffix(row.Text, cutMark)
+			if err != nil || marked != wantCut || (len(cut) == 1) != wantCut || row.Item != it.ID || !strings.HasPrefix(text, kept) || len(kept) < limit/100 {
+				t.Errorf("limit %d, %q: kept %d bytes, marked %t, named %v, %v", limit, pattern, len(kept), marked, cut, err)
+			}
+		}
+	}
 }

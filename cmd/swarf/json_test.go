@@ -1,7 +1,6 @@
 package main
 
 import (
-	"math/rand/v2"
 	"net/http"
 	"regexp"
 	"slices"
@@ -131,23 +130,21 @@ func TestABacklogOfJSONOutlivesItsSetting(t *testing.T) {
 	equal(t, columns(t, events, "text"), "<nil>", "before")
 }
 
-// JSON takes six bytes for a control character, and only gzip brings that back under the limit.
+// JSON takes six bytes for a control character. Kafka never takes a row that is over
+// its limit without gzip, and the rest of the partition would wait behind it.
 func TestTheLongestJSONRowFitsTheLeastMaxMessage(t *testing.T) {
 	p := newPlant(t)
 	if err := p.Fake().CreateTopic("swarf.json.events", 1, map[string]string{"max.message.bytes": "64000"}); err != nil {
 		t.Fatal(err)
 	}
-	random := rand.New(rand.NewPCG(1, 1))
-	text := make([]byte, 100_000)
-	for i := range text {
-		text[i] = byte(14 + random.IntN(50))
-	}
-	log := write(t, p.dir, "log", "2026-01-05T10:00:00Z|program|"+string(text)+"\n")
+	p.Fake().Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Topic: "swarf.json.events", Err: kerr.UnsupportedCompressionType, Count: 1})
+	text := "a" + strings.Repeat("\x0e", 20_000) + "z"
+	log := write(t, p.dir, "log", "2026-01-05T10:00:00Z|program|"+text+"\n2026-01-05T10:00:01Z|program|next\n")
 	config := write(t, p.dir, "swarf.yaml", "kafka: {max_message: 64kB, json: [events]}")
-	fixture.Start(t, fixture.Swarf(t, "replay", log, "--devices", write(t, p.dir, "devices.xml", devices), "--kafka", p.Addr(), "-c", config)).Output(t)
+	replay := fixture.Start(t, fixture.Swarf(t, "replay", log, "--devices", write(t, p.dir, "devices.xml", devices), "--kafka", p.Addr(), "-c", config))
+	replay.Output(t)
+	holds(t, replay.Stderr(), "in its JSON topic to fit kafka.max_message", "cut json row: 1  program (1)")
 	_, events := p.readJSON(t, "events")
-	if len(events) < 64_000 {
-		t.Errorf("the rows take only %d bytes", len(events))
-	}
-	equal(t, columns(t, events, "kind", "text"), columns(t, p.tail(t, "events", "--format", "jsonl"), "kind", "text")...)
+	holds(t, events, `\u000e [cut]"`, `"next"`)
+	equal(t, columns(t, p.tail(t, "events", "--format", "jsonl"), "text"), text, "next")
 }

@@ -76,7 +76,7 @@ func (s *Stream) commit(ctx context.Context) {
 		c.commit.Messages = append(c.commit.Messages, sink.Message(m))
 		s.meters.bytes.Add(uint64(len(m.Value)))
 	}
-	c.commit.Messages = s.json.appendPacks(c.commit.Messages)
+	c.commit.Messages = s.appendPacks(c.commit.Messages)
 	changes := spareChanges.Get().(*stateChanges)
 	if !s.config.Replay {
 		s.saveState(changes)

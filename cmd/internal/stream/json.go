@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"swarf/encode"
+	"swarf/ingest"
 	"swarf/internal/rowpack"
 	"swarf/pipeline"
 	"swarf/sink"
@@ -17,9 +18,10 @@ const jsonCommitSamples = 64 << 10
 // jsonTopics repeats the messages of some tables as packs of JSON rows. Both
 // forms go into one commit, so both are delivered exactly once.
 type jsonTopics struct {
-	tables  []string
-	packer  rowpack.Packer
-	samples int // that wait in the encoder, if they are to be JSON too
+	tables    []string
+	packer    rowpack.Packer
+	samples   int // that wait in the encoder, if they are to be JSON too
+	toldOfCut bool
 
 	droppedCatalogs func() uint64 // may be nil
 	madeUpFor       uint64        // of those
@@ -54,7 +56,8 @@ func (j *jsonTopics) count(b *pipeline.Batch) {
 func (j *jsonTopics) full() bool { return j.samples >= jsonCommitSamples }
 
 // appendPacks adds the packs for a commit's Arrow messages to them.
-func (j *jsonTopics) appendPacks(messages []sink.Message) []sink.Message {
+func (s *Stream) appendPacks(messages []sink.Message) []sink.Message {
+	j := &s.json
 	for _, m := range messages {
 		if !slices.Contains(j.tables, m.Table) {
 			continue
@@ -62,7 +65,7 @@ func (j *jsonTopics) appendPacks(messages []sink.Message) []sink.Message {
 		flush := func() {
 			messages = append(messages, sink.Message{Table: rowpack.TablePrefix + m.Table, Value: j.packer.Flush()})
 		}
-		err := encode.ReadJSON(encode.Message(m), func(key, value []byte) {
+		cut, err := s.config.Codec.ReadJSON(encode.Message(m), func(key, value []byte) {
 			if !j.packer.Fits(key, value) {
 				flush()
 			}
@@ -75,6 +78,23 @@ func (j *jsonTopics) appendPacks(messages []sink.Message) []sink.Message {
 		if j.packer.Rows() > 0 {
 			flush()
 		}
+		for _, item := range cut {
+			s.noteCutRow(m.Table, item)
+		}
 	}
 	return messages
+}
+
+// noteCutRow counts a JSON row that was cut to fit a message, and names the first.
+func (s *Stream) noteCutRow(table string, item encode.ItemKey) {
+	note := ingest.Note{Kind: "cut_json_row", Subject: item.Item, Count: 1}
+	s.meters.countNote(note.Kind, note.Count)
+	if s.config.OnNote != nil {
+		s.config.OnNote(note)
+	}
+	if !s.json.toldOfCut {
+		s.json.toldOfCut = true
+		s.config.Log.Warn("cut a row's text in its JSON topic to fit kafka.max_message; the Arrow topic has all of it",
+			"kind", note.Kind, "table", table, "device", item.Device, "item", item.Item)
+	}
 }
