@@ -116,6 +116,9 @@ func TestReplayToKafkaAndTailIntoAClosedPipe(t *testing.T) {
 	replay.Output(t)
 	holds(t, replay.Stderr(), "50,000 samples", "unknown key: 1  nosuch (1)")
 	holds(t, p.tail(t, "events", "--format", "csv"), ",replay,Mill,program,", ",'=1+1,")
+	none := fixture.Start(t, fixture.Swarf(t, "tail", "events", "--kafka", p.Addr(), "--to-end", "--items", "progam"))
+	none.Output(t)
+	holds(t, none.Stderr(), "--items matches no row of this table; did you mean PROGRAM or program?")
 
 	r, w, err := os.Pipe()
 	if err != nil {

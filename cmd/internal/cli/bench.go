@@ -62,7 +62,7 @@ type benchPipelineCmd struct {
 	Channels    int     `default:"16" placeholder:"N" help:"Time series of each agent (default ${default})."`
 	Rate        float64 `default:"10000" placeholder:"HZ" help:"Their sample rate (default ${default})."`
 	Block       int     `default:"1000" placeholder:"N" help:"Samples an observation (default ${default})."`
-	Compression string  `default:"zstd" placeholder:"CODEC" help:"zstd (default), lz4 or none."`
+	Compression string  `enum:"zstd,lz4,none" default:"zstd" placeholder:"CODEC" help:"zstd (default), lz4 or none."`
 	Recording   string  `placeholder:"FILE" help:"Measure an agent's saved documents or an SHDR log as a plant, or a text file with a column of numbers for each channel."`
 	Devices     string  `placeholder:"FILE" help:"The recording's device model. An SHDR log needs one."`
 	Device      string  `placeholder:"NAME" help:"Whose SHDR log it is, if the model has several devices."`

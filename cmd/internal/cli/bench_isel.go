@@ -20,7 +20,14 @@ type benchIselCmd struct {
 	CountAt []string `hidden:""`
 }
 
-func (*benchIselCmd) Help() string { return "Example:\n\n  swarf bench isel --machines 20 --for 10s" }
+func (*benchIselCmd) Help() string {
+	return `Feeds the same simulated machines to swarf and to a gopcua client that only
+counts, and audits what swarf delivers to Kafka.
+
+Example:
+
+  swarf bench isel --machines 20 --for 10s`
+}
 
 func (cmd *benchIselCmd) Run(e *env) error {
 	switch {

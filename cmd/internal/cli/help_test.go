@@ -72,6 +72,8 @@ func TestWrongCallsGetOnlyNearSuggestions(t *testing.T) {
 		"run -kafka=k:1":                        "unknown flag -kafka; did you mean --kafka?",
 		"bench --repaets 1":                     "unknown flag --repaets; did you mean --repeats?",
 		"run plant.yaml":                        `unexpected argument "plant.yaml"; a configuration file goes after -c`,
+		"reset":                                 "<trigger> is missing. MANUAL or MAINTENANCE; also ACTION_COMPLETE, POWER_ON or LIFE.",
+		"bench --compression zsdt":              "did you mean zstd? The choices are zstd, lz4, none",
 		"run --kafka":                           "--kafka needs a value",
 		"run --state":                           "--state needs a value",
 		"demo --for 5":                          `--for: "5" is no length of time, such as 100ms, 1.5s, 15m, 8h or 7d`,

@@ -2,10 +2,13 @@ package cli
 
 import (
 	"context"
+	"slices"
+	"strings"
 	"time"
 
 	"swarf/encode"
 	"swarf/ingest"
+	"swarf/internal/suggest"
 	"swarf/sink/kafka"
 )
 
@@ -20,6 +23,7 @@ type itemNames struct {
 
 	last        encode.ItemKey // rows come in long runs of one item
 	lastMatches bool
+	anyMatched  bool
 }
 
 func (n *itemNames) of(key encode.ItemKey) encode.ItemInfo {
@@ -38,8 +42,26 @@ func (n *itemNames) matches(key encode.ItemKey, patterns []string) bool {
 		}
 		n.last = key
 		n.lastMatches = it.Matches(patterns...)
+		n.anyMatched = n.anyMatched || n.lastMatches
 	}
 	return n.lastMatches
+}
+
+// warnOfNoMatch explains why a table with rows has printed none.
+func (n *itemNames) warnOfNoMatch(patterns []string) {
+	if n.anyMatched || n.last == (encode.ItemKey{}) {
+		return
+	}
+	var names []string
+	for key, info := range n.known {
+		names = append(names, key.Item, info.Name, info.Type)
+	}
+	slices.Sort(names)
+	hint := ""
+	if !slices.ContainsFunc(names, func(name string) bool { return ingest.MatchAny(patterns, name) }) { // else its rows are elsewhere
+		hint = suggest.Hint(strings.Trim(patterns[0], "*"), names)
+	}
+	n.env.log.Warn("--items matches no row of this table" + hint)
 }
 
 func (n *itemNames) read() {

@@ -60,6 +60,7 @@ var (
 	unknownArgument = regexp.MustCompile(`(?s)^unexpected argument (.*?)(?:, did you mean .*)?$`)
 	unknownChoice   = regexp.MustCompile(`^(\S+) must be one of (.*) but got (".*")$`)
 	missingValue    = regexp.MustCompile(`^(\S+): (missing value|expected .* but got "EOL")`)
+	missingArgument = regexp.MustCompile(`^expected "(<\w+>)`)
 	missingCommand  = regexp.MustCompile(`^expected one of "`)
 	notANumber      = regexp.MustCompile(`^(\S+): expected a (valid \d+ bit u?int|float) but got (".*")`)
 )
@@ -94,6 +95,9 @@ func reword(text string, node *kong.Node, args []string) string {
 		return fmt.Sprintf("%s: %s is no number", m[1], m[3])
 	} else if m != nil {
 		return fmt.Sprintf("%s: %s is no whole number that it can take", m[1], m[3])
+	}
+	if m := missingArgument.FindStringSubmatch(text); m != nil {
+		return m[1] + " is missing. " + node.Positional[0].Help // no command has two
 	}
 	if missingCommand.MatchString(text) {
 		return "name a command: " + strings.Join(commandsOf(node), ", ")

@@ -55,10 +55,16 @@ func (cmd *resetCmd) Run(e *env) error {
 		return fmt.Errorf("no swarf answers at %s; name the right address with --http: %w", address, err)
 	}
 	defer response.Body.Close()
+	if kind := response.Header.Get("Content-Type"); strings.Contains(kind, "xml") || strings.Contains(kind, "html") {
+		return fmt.Errorf("%s answers %s, but not as swarf does; name the right address with --http", address, response.Status)
+	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, 4096))
 	var result struct{ Windows int }
 	if err != nil || response.StatusCode != http.StatusOK || json.Unmarshal(body, &result) != nil {
 		return fmt.Errorf("%s answers %s: %s", address, response.Status, strings.TrimSpace(string(body)))
+	}
+	if result.Windows == 0 {
+		e.log.Warn(`no window was cut; "swarf check" lists the sources, the devices and each item's windows`)
 	}
 	_, err = fmt.Fprintf(e.Out, "%s cut %s\n", trigger, counted(result.Windows, "window"))
 	return err

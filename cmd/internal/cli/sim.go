@@ -30,7 +30,7 @@ func (*simKafkaCmd) Help() string {
 func (cmd *simKafkaCmd) Run(e *env) error {
 	b, err := embedded.Start(embedded.Options{Listen: cmd.Listen, Memory: int64(cmd.Memory), Log: e.log})
 	if err != nil {
-		return err
+		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
 	defer b.Close()
 	fmt.Fprintln(e.Out, b.Addr())

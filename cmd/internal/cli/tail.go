@@ -58,11 +58,13 @@ func (cmd *tailCmd) Run(e *env) error {
 	if err := c.CheckKafka(); err != nil {
 		return usageError{err}
 	}
-	printer, err := cmd.newPrinter(e, c.Kafka.Config)
+	names := &itemNames{env: e, cluster: c.Kafka.Config, known: map[encode.ItemKey]encode.ItemInfo{}}
+	printer, err := cmd.newPrinter(e, names)
 	if err != nil {
 		return err
 	}
 	err = cmd.print(e, c.Kafka.Config, printer)
+	names.warnOfNoMatch(cmd.Items)
 	if errors.Is(err, context.Canceled) || errors.Is(err, syscall.EPIPE) || errors.Is(err, windowsPipeClosed) {
 		return nil
 	}
@@ -72,7 +74,7 @@ func (cmd *tailCmd) Run(e *env) error {
 // windowsPipeClosed is ERROR_NO_DATA, which Windows gives in place of EPIPE.
 const windowsPipeClosed = syscall.Errno(232)
 
-func (cmd *tailCmd) newPrinter(e *env, cluster kafka.Config) (*encode.Printer, error) {
+func (cmd *tailCmd) newPrinter(e *env, names *itemNames) (*encode.Printer, error) {
 	out := e.Out
 	format := "table" // which scripts may rely on
 	if isTerminal(out) {
@@ -87,7 +89,6 @@ func (cmd *tailCmd) newPrinter(e *env, cluster kafka.Config) (*encode.Printer, e
 		return nil, usageError{err}
 	}
 	printer.Width = func() int { return lineWidth(e.Out) }
-	names := &itemNames{env: e, cluster: cluster, known: map[encode.ItemKey]encode.ItemInfo{}}
 	printer.Describe = names.of
 	if len(cmd.Items) > 0 {
 		printer.Keep = func(key encode.ItemKey) bool { return names.matches(key, cmd.Items) }
