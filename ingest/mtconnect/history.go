@@ -19,6 +19,13 @@ type history struct {
 	last  uint64             // the highest that was read
 	slots *[historySize]slot // nil until the first is read
 	seed  maphash.Seed       // likewise
+
+	hashed [32]hashedItem // the latest, by Item.Index modulo their number
+}
+
+type hashedItem struct {
+	item *ingest.Item
+	hash uint32
 }
 
 // slot is a fingerprint in 12 bytes without a pointer, as each source has a thousand.
@@ -32,7 +39,13 @@ type slot struct {
 const unreadTime = 1
 
 // hashItem tells any two ids apart but for a chance of one in two billion.
-func (h *history) hashItem(it *ingest.Item) uint32 { return uint32(maphash.String(h.seed, it.ID)) | 1 }
+func (h *history) hashItem(it *ingest.Item) uint32 {
+	known := &h.hashed[uint(it.Index)%uint(len(h.hashed))]
+	if known.item != it {
+		*known = hashedItem{it, uint32(maphash.String(h.seed, it.ID)) | 1}
+	}
+	return known.hash
+}
 
 // hashTime does the same for times.
 func hashTime(time int64) uint32 {
