@@ -49,6 +49,7 @@ type Engine struct {
 	opcua      uaServer
 	viewBudget view.Budget
 	audience   audience
+	admission  *admission
 	newModel   chan struct{} // a source has a new catalog
 
 	changing     sync.Mutex // held while sources are started or stopped
@@ -71,6 +72,7 @@ func Start(ctx context.Context, c *config.Config, options Options) (*Engine, err
 		newModel: make(chan struct{}, 1), stopRetiring: func() {}, poller: reader.NewPoller(),
 	}
 	e.audience.arrived = make(chan struct{}, 1)
+	e.admission = newAdmission(&e.viewBudget)
 	e.ctx, e.fail = context.WithCancelCause(ctx)
 	if err := e.start(c); err != nil {
 		e.stopFor(err)

@@ -71,6 +71,9 @@ func (e *Engine) startSource(c *config.Config, s *source) (err error) {
 	}
 	settings := e.streamConfig(c, s.config.Name)
 	settings.Reader = s.reader
+	if len(c.Sources) > admittedAtOnce {
+		settings.Reader = &admittedReader{Source: s.reader, admission: e.admission}
+	}
 	settings.Pipeline = s.rules
 	settings.Views = s.views
 	settings.OnModel = e.noteModel

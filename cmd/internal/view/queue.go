@@ -51,6 +51,9 @@ type View interface {
 // Budget counts what waits in all the queues that share it. Its zero value is ready.
 type Budget struct{ bytes atomic.Int64 }
 
+// Bytes returns about how much waits.
+func (b *Budget) Bytes() int64 { return b.bytes.Load() }
+
 // Queue carries one source's batches to its views. Push, Refresh and Resume
 // belong to the stream's goroutine.
 type Queue struct {
