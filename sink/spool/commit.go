@@ -98,7 +98,7 @@ func (s *Spool) append(c *Commit, block []byte) error {
 		return s.refuse(0, err)
 	}
 	src := s.sources.get(c.Source)
-	s.packer.unpack(src, c.State)
+	s.compressor.packer.unpack(src, c.State)
 	if err := s.holdReserve(s.reserveFor(c.stateGrowth(src))); err != nil {
 		return s.refuse(length, err)
 	}
@@ -120,7 +120,7 @@ func (s *Spool) append(c *Commit, block []byte) error {
 		src.apply(change.Op, change.Key, change.Value)
 	}
 	src.dropStateIfForgotten(s.end)
-	s.packer.pack(src, len(c.State))
+	s.compressor.packer.pack(src, len(c.State))
 	s.stateBytes += src.stateBytes - before
 	s.end += size
 	if block != nil && len(s.sources) > 1 {

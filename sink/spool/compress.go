@@ -18,7 +18,10 @@ const (
 )
 
 // compressor holds the buffers of one frame, until its next call.
-type compressor struct{ plain, block []byte }
+type compressor struct {
+	plain, block []byte
+	packer       packer // with buffers of its own
+}
 
 // isSmall reports whether a commit is mostly state and messages that bring no compression of their own.
 func (c *Commit) isSmall() bool {
@@ -47,7 +50,7 @@ func (z *compressor) commit(c *Commit) []byte {
 // appendSnapshot appends the body of a source's snapshot, and returns the kind of its frame.
 func (z *compressor) appendSnapshot(b []byte, name string, src *source) ([]byte, kind) {
 	b = appendLabel(b, name, src.label)
-	z.plain = appendState(z.plain[:0], src.wholeState())
+	z.plain = z.packer.appendState(z.plain[:0], src)
 	if z.shrink() {
 		return append(b, z.block...), kindSnapshot | compressed
 	}

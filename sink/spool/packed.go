@@ -2,8 +2,9 @@ package spool
 
 import (
 	"bytes"
+	"encoding/binary"
+	"iter"
 	"maps"
-	"slices"
 
 	"github.com/klauspost/compress/s2"
 )
@@ -25,6 +26,7 @@ const (
 // packer moves keys in and out of blocks, and holds the buffers for that.
 type packer struct {
 	plain, block []byte
+	expanded     []byte          // a source's block
 	wanted       map[string]bool // the keys to unpack; true for one that is deleted
 }
 
@@ -34,7 +36,7 @@ func (p *packer) pack(src *source, changed int) {
 	if keys < leastPacked || keys < 2*changed || src.stateBytes > mostPacked || src.number < src.packAt {
 		return
 	}
-	p.plain = appendState(p.plain[:0], src.wholeState())
+	p.plain = p.appendState(p.plain[:0], src)
 	p.block = compress(p.block, p.plain)
 	src.packed = bytes.Clone(p.block)
 	src.state = map[string][]byte{}
@@ -59,16 +61,17 @@ func (p *packer) unpack(src *source, changes []Change) {
 	if len(p.wanted) == 0 {
 		return
 	}
-	p.plain = eachPacked(p.plain, src.packed, func(key, value []byte) {
+	for key, value := range p.entries(src.packed) {
 		deleted, wanted := p.wanted[string(key)]
 		switch {
 		case deleted: // only a new block can be without it
 			src.state = src.wholeState()
 			src.packed = nil
+			return
 		case wanted:
 			src.state[string(key)] = bytes.Clone(value)
 		}
-	})
+	}
 }
 
 // wholeState returns the source's keys, packed or not. It is for reading only, unless
@@ -78,21 +81,51 @@ func (src *source) wholeState() map[string][]byte {
 		return src.state
 	}
 	whole := map[string][]byte{}
-	eachPacked(nil, src.packed, func(key, value []byte) { whole[string(key)] = slices.Clip(value) })
+	for key, value := range new(packer).entries(src.packed) {
+		whole[string(key)] = bytes.Clone(value)
+	}
 	maps.Copy(whole, src.state)
 	return whole
 }
 
-// eachPacked expands a block into a buffer, which it returns, and visits each key.
-func eachPacked(buffer, block []byte, visit func(key, value []byte)) []byte {
-	plain, err := s2.Decode(buffer[:cap(buffer)], block)
+// appendState appends a source's whole state as changes.
+func (p *packer) appendState(b []byte, src *source) []byte {
+	if src.packed == nil {
+		return appendState(b, src.state)
+	}
+	entries := p.entries(src.packed)
+	count := len(src.state)
+	for key := range entries {
+		if _, unpacked := src.state[string(key)]; !unpacked {
+			count++
+		}
+	}
+	b = binary.AppendUvarint(b, uint64(count))
+	for key, value := range entries {
+		if _, unpacked := src.state[string(key)]; !unpacked {
+			b = appendField(appendField(append(b, byte(Set)), key), value)
+		}
+	}
+	for key, value := range src.state {
+		b = appendChange(b, Change{Op: Set, Key: key, Value: value})
+	}
+	return b
+}
+
+// entries yields the keys and values of a block. They hold until its next call.
+func (p *packer) entries(block []byte) iter.Seq2[[]byte, []byte] {
+	var err error
+	p.expanded, err = s2.Decode(p.expanded[:cap(p.expanded)], block)
 	if err != nil {
 		panic(err) // the block has never left our memory
 	}
-	d := decoder{rest: plain}
-	for range d.number() {
-		d.number() // the operation, which is Set
-		visit(d.field(), d.field())
+	return func(yield func(key, value []byte) bool) {
+		d := decoder{rest: p.expanded}
+		for range d.number() {
+			d.number() // the operation, which is Set
+			if !yield(d.field(), d.field()) {
+				return
+			}
+		}
 	}
-	return plain
 }

@@ -83,7 +83,6 @@ type Spool struct {
 	heldBytes  int64    // in the held files
 	aligned    alignedPool
 	compressor compressor
-	packer     packer
 	head, mark []byte // of the commit being written
 
 	stateBytes   int64 // of one snapshot of every source, at most
