@@ -30,7 +30,7 @@ type Codec struct {
 	writers     *shared[ipc.Writer]
 	spares      *shared[ipc.Table]    // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
 	released    sync.Pool             // of *Message, with its storage
-	idle        map[string]*sync.Pool // of *ipc.Table, by name: small and empty ones, for tables that seldom have rows
+	idle        map[string]*sync.Pool // of *ipc.Table, by name: empty ones, for tables that seldom have rows
 }
 
 // extraSpares let three usual frames become tables without a wait. A stream that waits

@@ -15,7 +15,7 @@ type Parts map[string]int
 // AddCatalog adds a catalog's messages, and empty ones in place of those of
 // the catalog before that are no longer needed. nodeID may be nil.
 func (e *Encoder) AddCatalog(c *ingest.Catalog, now int64, nodeID func(*ingest.Item) string, before Parts) Parts {
-	t := ipc.NewTable(e.codec.schemas[Items])
+	t := e.codec.idle[Items].Get().(*ipc.Table)
 	parts := Parts{}
 	for i, it := range c.Items {
 		var node string
@@ -42,6 +42,7 @@ func (e *Encoder) AddCatalog(c *ingest.Catalog, now int64, nodeID func(*ingest.I
 			e.seal(Items, e.itemsKey(device, n), t)
 		}
 	}
+	e.codec.idle[Items].Put(t)
 	return parts
 }
 

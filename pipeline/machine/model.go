@@ -50,6 +50,9 @@ type route struct {
 	feeds   []feed
 }
 
+// restatedChanges is about how many changes describe a machine.
+const restatedChanges = 320
+
 // Step is what holds for all the rows of a step.
 type Step struct {
 	Now int64 // our clock
@@ -293,6 +296,7 @@ func (mo *Model) Reshape(c *ingest.Catalog) {
 	}
 	mo.machines = nil
 	mo.items = make([]route, len(c.Items))
+	mo.result.Changes = slices.Grow(mo.result.Changes, restatedChanges) // in one step, not a dozen
 	errs := mo.bindings.unknownDevices(c)
 	for _, d := range c.Devices {
 		if served[d.Name] {

@@ -61,6 +61,7 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 	b.addWindows(it)
 	b.addBands(it)
 	node.AddTo(&b.edit)
+	node.Release()
 }
 
 // state returns the item of the model before, if it is still the same kind of

@@ -25,7 +25,33 @@ type Edit struct {
 	linked, unlinked []triple
 	releasesKept     bool // see KeepRemoved
 	err              error
-	scratch          *wire.Writer // for constants
+	scratch          *editScratch // nil until a node is added
+}
+
+// editScratch is what an edit reuses from one node to the next.
+type editScratch struct {
+	constant wire.Writer
+
+	// recent holds the attributes of the last nodes, by a rough hash of their names. Most
+	// nodes are properties that equal one of them, and comparing is cheaper than interning.
+	recent [64]unique.Handle[attributes]
+}
+
+func (e *Edit) scratchSpace() *editScratch {
+	if e.scratch == nil {
+		e.scratch = new(editScratch)
+	}
+	return e.scratch
+}
+
+// share returns the one copy of some attributes, whose name is not empty.
+func (s *editScratch) share(a attributes) unique.Handle[attributes] {
+	name := a.name.Text
+	slot := &s.recent[(len(name)+7*int(name[0])+int(name[len(name)-1]))%len(s.recent)]
+	if *slot == (unique.Handle[attributes]{}) || slot.Value() != a {
+		*slot = unique.Make(a)
+	}
+	return *slot
 }
 
 type addition struct {

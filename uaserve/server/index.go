@@ -19,7 +19,16 @@ func newIndex(size int) index {
 }
 
 func (x *index) home(id NodeID) int {
-	return int(maphash.Comparable(x.seed, id) & uint64(len(x.slots)-1))
+	var hash uint64
+	switch {
+	case id.Text() != "": // far cheaper than hashing the whole structure
+		hash = maphash.String(x.seed, id.Text()) + uint64(id.Namespace())
+	case id.Number() != 0:
+		hash = maphash.Comparable(x.seed, uint64(id.Namespace())<<32|uint64(id.Number()))
+	default:
+		hash = maphash.Comparable(x.seed, id)
+	}
+	return int(hash & uint64(len(x.slots)-1))
 }
 
 // slot returns where id is, or else where it belongs.

@@ -33,7 +33,7 @@ func (e *Edit) compactLeaves(parent *Node) ([]leaf, error) {
 		if err != nil {
 			return nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
 		}
-		leaves[i] = leaf{unique.Make(attributesOf(&n)), constant, n.Variable}
+		leaves[i] = leaf{e.scratchSpace().share(attributesOf(&n)), constant, n.Variable}
 	}
 	return leaves, nil
 }

@@ -181,7 +181,7 @@ func (e *Edit) compact(n *Node) (*node, error) {
 	if n.ID.IsNull() || n.Name.Text == "" || n.Class == 0 || n.Class&(n.Class-1) != 0 {
 		return nil, fmt.Errorf("node %s (%q) needs an id, a name and a class", n.ID, n.Name.Text)
 	}
-	stored := &node{id: n.ID, shared: unique.Make(attributesOf(n))}
+	stored := &node{id: n.ID, shared: e.scratchSpace().share(attributesOf(n))}
 	stored.live.Store(n.Variable)
 	if n.Behavior != nil {
 		stored.rare().behavior = n.Behavior
@@ -202,10 +202,7 @@ func (e *Edit) constantOf(value any) (none unique.Handle[wire.Variant], err erro
 	if value == nil {
 		return none, nil
 	}
-	if e.scratch == nil {
-		e.scratch = new(wire.Writer)
-	}
-	w := e.scratch
+	w := &e.scratchSpace().constant
 	w.B = w.B[:0]
 	if err := w.Any(value); err != nil || w.B[0] == byte(ua.TypeIDNull) {
 		return none, err

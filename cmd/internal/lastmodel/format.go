@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"swarf/ingest"
@@ -61,7 +62,7 @@ type tail struct {
 
 // encodeHead begins a document, and encodeTail ends it. Equal models give equal bytes.
 func encodeHead(w *sparseWriter, source string, m *model) ([]byte, error) {
-	devices, err := w.marshal(mapped(m.catalog.Devices, unlinkedDevice))
+	devices, err := w.marshal(m.catalog.Devices)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +106,7 @@ func decode(data []byte) (*model, error) {
 
 // fingerprint returns a text that is equal for equal settings.
 func fingerprint(catalog *ingest.Catalog, device string) (string, error) {
-	devices, err := new(sparseWriter).marshal(mapped(catalog.Devices, unlinkedDevice))
+	devices, err := new(sparseWriter).marshal(catalog.Devices)
 	return fmt.Sprintf("%x", sha256.Sum256(append(devices, device...))), err
 }
 
@@ -117,6 +118,19 @@ func mapped[T any](list []*T, change func(T) T) []*T {
 		copies[i] = new(change(*element))
 	}
 	return copies
+}
+
+// isLink reports whether a field is one that ingest.NewCatalog fills in.
+func isLink(owner reflect.Type, field string) bool {
+	switch owner {
+	case reflect.TypeFor[ingest.Device]():
+		return field == "Index"
+	case reflect.TypeFor[ingest.Component]():
+		return field == "Parent" || field == "Path"
+	case reflect.TypeFor[ingest.Item]():
+		return field == "Index" || field == "Device" || field == "Component" || field == "Axes" || field == "Whole"
+	}
+	return false
 }
 
 // unlinkedDevice leaves out all that ingest.NewCatalog fills in, which has cycles.

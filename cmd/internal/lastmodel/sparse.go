@@ -14,7 +14,8 @@ type sparseWriter struct {
 	err    error
 }
 
-// marshal takes structures without tags or cycles, and lists of them.
+// marshal takes structures without tags, and lists of them. It leaves out a catalog's
+// links, and knows no other cycles.
 // The result holds until the next call.
 func (w *sparseWriter) marshal(value any) (json.RawMessage, error) {
 	w.Reset()
@@ -57,7 +58,7 @@ func (w *sparseWriter) fields(v reflect.Value) {
 		switch field := v.Type().Field(i); {
 		case field.Anonymous:
 			w.fields(v.Field(i))
-		case field.IsExported():
+		case field.IsExported() && !isLink(v.Type(), field.Name):
 			w.WriteByte('"')
 			w.WriteString(field.Name)
 			w.WriteString(`":`)

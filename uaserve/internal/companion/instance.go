@@ -46,7 +46,9 @@ func (t *Types) New(n server.Node) *Instance {
 			n.Rank = kind.Rank
 		}
 	}
-	return &Instance{Node: n, types: t}
+	in := t.spareInstances.Get().(*Instance)
+	*in = Instance{Node: n, types: t}
+	return in
 }
 
 // Child returns a declared child by a path of browse names, such as
@@ -141,11 +143,17 @@ func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
 			child.AddTo(edit)
 			continue
 		}
-		*child = Instance{}
-		in.types.spareInstances.Put(child)
+		child.Release()
 	}
 	in.children = nil
 	return in.ID
+}
+
+// Release lets another instance have this one's storage. It is optional, and the last use.
+func (in *Instance) Release() {
+	types := in.types
+	*in = Instance{}
+	types.spareInstances.Put(in)
 }
 
 func (in *Instance) complete() {
