@@ -20,13 +20,15 @@ const (
 	largePlant = 100 // sources
 
 	// How far the heap may grow between two collections, in percent.
-	smallPlantGrowth = 50
-	leastGrowth      = 5
-	mostGrowth       = 25
-	startingGrowth   = 150
+	smallPlantGrowth    = 50
+	leastGrowth         = 5
+	mostGrowth          = 25
+	leastStartingGrowth = 15
+	mostStartingGrowth  = 150
 
-	// bytesPerSource is about what a machine of a hundred items takes.
-	bytesPerSource = 480 << 10
+	// The heap of a plant of machines with a hundred items each, and a tenth more.
+	baseBytes      = 32 << 20
+	bytesPerSource = 540 << 10
 
 	startingTime = time.Minute
 	// calmTime between two collections keeps their cost to a few percent of a core.
@@ -40,7 +42,7 @@ func tuneCollector(ctx context.Context, sources int) {
 		return
 	}
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
-	room := heapRoom{expected: uint64(sources) * bytesPerSource, growth: leastGrowth}
+	room := heapRoom{expected: baseBytes + uint64(sources)*bytesPerSource, growth: leastGrowth}
 	began := time.Now()
 	for inForce := 0; ; {
 		metrics.Read(heap)
@@ -50,7 +52,7 @@ func tuneCollector(ctx context.Context, sources int) {
 			inForce = percent
 		}
 		pause := time.Second
-		if inForce > room.growth { // the next collection must not find this still in force
+		if inForce > max(room.growth, leastStartingGrowth) { // the next collection must not find this still in force
 			pause = 50 * time.Millisecond
 		}
 		select {
@@ -74,12 +76,13 @@ type heapRoom struct {
 // percent takes the live bytes and the number of collections so far.
 func (r *heapRoom) percent(now time.Duration, live, cycles uint64) int {
 	starting := 0
-	if now < startingTime && live < r.expected {
-		starting = int(min(100*(r.expected-live)/max(live, 1), startingGrowth))
+	if now < startingTime {
+		toExpected := 100 * (r.expected - min(live, r.expected)) / max(live, 1)
+		starting = int(min(max(toExpected, leastStartingGrowth), mostStartingGrowth))
 	}
 	collected := cycles != r.cycles
 	switch {
-	case collected && now-r.collectedAt < calmTime && starting <= r.growth:
+	case collected && now-r.collectedAt < calmTime && now >= startingTime:
 		r.growth = min(r.growth*3/2, mostGrowth)
 		r.narrowAt = now + 2*calmTime
 	case collected:

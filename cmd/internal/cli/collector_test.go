@@ -11,7 +11,13 @@ func TestAStartingHeapGrowsFreelyUpToWhatIsExpected(t *testing.T) {
 		at   time.Duration
 		live uint64
 		want int
-	}{{0, 0, startingGrowth}, {time.Second, 500, 100}, {2 * time.Second, 800, 25}, {startingTime, 800, leastGrowth}} {
+	}{
+		{0, 0, mostStartingGrowth},
+		{time.Second, 500, 100},
+		{2 * time.Second, 800, 25},
+		{3 * time.Second, 2000, leastStartingGrowth},
+		{startingTime, 800, leastGrowth},
+	} {
 		if got := room.percent(step.at, step.live, uint64(cycle)); got != step.want {
 			t.Errorf("%d bytes after %s may grow by %d %%, want %d", step.live, step.at, got, step.want)
 		}
@@ -31,7 +37,7 @@ func TestTheHeapsRoomFollowsHowOftenItIsCollected(t *testing.T) {
 		}
 		return percent
 	}
-	if got := after(time.Minute, 2*time.Second); got != mostGrowth {
+	if got := after(2*time.Minute, 2*time.Second); got != mostGrowth {
 		t.Errorf("much garbage gives %d %%", got)
 	}
 	if got := after(10*time.Minute, 2*time.Minute); got != leastGrowth {
