@@ -14,7 +14,7 @@ import (
 // A document costs much the same however little it holds, and most of all if the
 // process wakes for it alone. So with many sources, swarf asks for fewer unless a source
 // sets its own interval, and takes up those that have come once a tick. Interval and
-// tick together hold a value back for 250 ms at most.
+// tick together hold a value back from a watcher for 250 ms at most.
 const (
 	manySources     = 100
 	intervalForMany = 230 * time.Millisecond

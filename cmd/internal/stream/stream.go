@@ -1,6 +1,7 @@
 // Package stream runs one source from end to end. Its reader fills a ring. One
 // goroutine takes each frame through the pipeline to the encoder and the views'
 // queue, and commits the rows with the position and state that they lead to.
+// linger.go says when, and gather.go when a slow source's frames wait for that too.
 //
 // A stream runs in attempts. An attempt starts the reader at the present
 // position, and lasts until the source or the stream's context ends. A panic
