@@ -164,7 +164,7 @@ func queuedBlocks(shape workload.Shape) int64 {
 	const messageSamples, messageBlocks = 1 << 16, 5000 // the server's limit, and swarf's
 	message := min(messageSamples/shape.Block+1, messageBlocks)
 	rounds := max(2, int(15*shape.Rate)/shape.Block)
-	return int64(min(message+2, rounds*shape.Channels))
+	return int64(min(message+1, rounds*shape.Channels))
 }
 
 // waveformSource is the source's line in swarf's configuration.

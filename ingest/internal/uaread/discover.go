@@ -181,7 +181,7 @@ func (s *Search) Expand(ctx context.Context, nodes []*Node) error {
 	for i, n := range unexpanded {
 		s.adopt(n, results[i])
 	}
-	if len(s.tree.listings)+len(s.seen) > 2*maxNodes {
+	if len(s.tree.branches)+len(s.tree.leaves)+len(s.seen) > 2*maxNodes {
 		return errors.New("the server has too many nodes to browse: name smaller parts of it, or the NodeIds of single variables, with roots")
 	}
 	return nil
@@ -195,11 +195,12 @@ func (s *Search) adopt(n *Node, result *ua.BrowseResult) {
 	if n.Class == ingest.Object && isBusy(result.StatusCode) {
 		s.tree.incomplete = true
 	}
-	s.tree.listings = append(s.tree.listings, listing{
-		remote:      n.Remote,
-		fingerprint: client.Fingerprint(result),
-		leaf:        n.Class == ingest.Method || n.Property && len(result.References) == 0 && !failed,
-	})
+	found := listing{remote: n.Remote, fingerprint: client.Fingerprint(result)}
+	if n.Class == ingest.Method || n.Property && len(result.References) == 0 && !failed {
+		s.tree.leaves = append(s.tree.leaves, found)
+	} else {
+		s.tree.branches = append(s.tree.branches, found)
+	}
 	for _, r := range result.References {
 		if is(s.skips, r) {
 			continue

@@ -30,6 +30,7 @@ type Variable struct {
 	parts   []Part  // of the cells, if it has a decoder
 	cells   []cell  // one for a scalar and for a series
 
+	dormant   bool // it is off by default and nothing is included, so its elements need no cells
 	selected  bool // it has an item, or may get one
 	monitored bool
 	vanished  bool // the server has said that it lacks the node that is monitored
@@ -84,6 +85,7 @@ func (m *model) adopt(t *Tree) (changed bool) {
 		}
 		v.Node = n
 		v.Follow = nil
+		v.dormant = n.Decoder == nil && len(m.cfg.Include) == 0 && is(m.layout.OffByDefault, n)
 		if len(m.cfg.Series) > 0 {
 			v.rate = setting(m.cfg.Series, v.whole())
 		}
@@ -189,6 +191,9 @@ func (v *Variable) grow(value *ua.DataValue) (changed bool) {
 	if v.array && !v.isSeries() {
 		n = length(value.Value, v.numeric)
 	}
+	if v.array && v.dormant {
+		n = 0
+	}
 	if n > len(v.cells) {
 		v.cells = append(v.cells, make([]cell, n-len(v.cells))...)
 		changed = true
@@ -248,7 +253,11 @@ func (m *model) unusedPatterns() []string {
 			if matches(pattern, v.whole()) {
 				return true
 			}
-			for i := range v.cells {
+			parts := len(v.cells)
+			if v.array && v.dormant {
+				parts = v.Node.Length
+			}
+			for i := range parts {
 				if matches(pattern, v.item(v.part(i))) {
 					return true
 				}

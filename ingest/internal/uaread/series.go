@@ -22,6 +22,9 @@ func (w *Writer) writeSeries(v *Variable, dv *ua.DataValue, time int64) {
 	}
 	f := w.Frame
 	start := len(f.Values)
+	if cap(f.Values)-start < int(dv.Value.ArrayLength()) {
+		f.Values = slices.Grow(f.Values, start) // append's small steps would leave much garbage
+	}
 	samples, ok := appendSamples(f.Values, dv.Value.Value())
 	if !ok {
 		w.update(c, Value{State: Invalid, Text: "no array of numbers"}, time)

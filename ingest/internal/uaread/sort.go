@@ -99,13 +99,52 @@ func (w *Writer) sortChanges() {
 	for i := range w.changes {
 		w.keys = append(w.keys, uint64(w.changes[i].order-first)<<placeBits|uint64(i))
 	}
-	slices.Sort(w.keys)
+	w.keys, w.spareKeys = mergeRuns(w.keys, w.spareKeys)
 	sorted := w.sorted[:0]
 	for _, key := range w.keys {
 		sorted = append(sorted, w.changes[key&(1<<placeBits-1)])
 	}
 	clear(w.changes)
 	w.sorted, w.changes = w.changes, sorted
+}
+
+// mergeRuns sorts keys that lie in rising runs, one for each variable. Both slices
+// are its storage, and come back in either order.
+func mergeRuns(keys, scratch []uint64) (sorted, spare []uint64) {
+	scratch = slices.Grow(scratch[:0], len(keys))[:len(keys)]
+	for runEnd(keys, 0) < len(keys) {
+		for start := 0; start < len(keys); {
+			middle := runEnd(keys, start)
+			end := runEnd(keys, middle)
+			merge(scratch[start:end], keys[start:middle], keys[middle:end])
+			start = end
+		}
+		keys, scratch = scratch, keys
+	}
+	return keys, scratch
+}
+
+func runEnd(keys []uint64, start int) int {
+	end := min(start+1, len(keys))
+	for end < len(keys) && keys[end-1] <= keys[end] {
+		end++
+	}
+	return end
+}
+
+func merge(dst, a, b []uint64) {
+	i, j := 0, 0
+	for i < len(a) && j < len(b) {
+		dst[i+j] = min(a[i], b[j])
+		fromB := 0
+		if b[j] < a[i] {
+			fromB = 1
+		}
+		i += 1 - fromB
+		j += fromB
+	}
+	copy(dst[i+j:], a[i:])
+	copy(dst[i+j:], b[j:])
 }
 
 // sortEvents keeps the events of a message in their order, and returns how many

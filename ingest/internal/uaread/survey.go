@@ -134,17 +134,9 @@ func (r *reader) takeSurvey(ctx context.Context) error {
 
 // outdated reports whether something has come or gone below the nodes whose turn it is.
 func (t *Tree) outdated(ctx context.Context, conn *client.Conn, survey int) (bool, error) {
-	var branches, leaves []listing
-	for _, l := range t.listings {
-		if !l.leaf {
-			branches = append(branches, l)
-		} else {
-			leaves = append(leaves, l)
-		}
-	}
 	var remotes []*ua.NodeID
 	var before []uint64
-	for period, listings := range map[int][]listing{often: branches, rarely: leaves} {
+	take := func(listings []listing, period int) {
 		for i, l := range listings {
 			if hasTurn(survey, i, len(listings), period) {
 				remotes = append(remotes, l.remote)
@@ -152,6 +144,8 @@ func (t *Tree) outdated(ctx context.Context, conn *client.Conn, survey int) (boo
 			}
 		}
 	}
+	take(t.branches, often)
+	take(t.leaves, rarely)
 	now, err := conn.Fingerprints(ctx, remotes)
 	if err != nil {
 		return false, fmt.Errorf("browse: %w", err)

@@ -38,8 +38,9 @@ type Tree struct {
 	Devices   []*Node
 	Notifiers []*Notifier
 
-	listings []listing
-	absent   []root // NodeIds that are configured, and that the server lacks
+	branches []listing
+	leaves   []listing // methods, and properties with nothing below them, as the standard has them
+	absent   []root    // NodeIds that are configured, and that the server lacks
 	skipped  []skipped
 
 	incomplete bool // the server was too busy to list some object
@@ -49,7 +50,6 @@ type Tree struct {
 type listing struct {
 	remote      *ua.NodeID
 	fingerprint uint64
-	leaf        bool // a method, or a property with nothing below it, as the standard has them
 }
 
 // skipped is a node that cannot be used.

@@ -34,7 +34,7 @@ type Writer struct {
 	current, changes []change
 	events           []event
 	elements         []Value
-	keys             []uint64
+	keys, spareKeys  []uint64
 	sorted           []change
 }
 
