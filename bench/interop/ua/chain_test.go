@@ -4,14 +4,16 @@ package ua_test
 
 import (
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
-	"swarf/bench/fixture"
 	"swarf/bench/sim/isel/iseltest"
 )
 
@@ -22,27 +24,63 @@ const millModel = `<MTConnectDevices xmlns="urn:mtconnect.org:MTConnectDevices:2
 <DataItem id="system" category="CONDITION" type="SYSTEM"/>
 </DataItems></Path></Components></Controller></Components></Device></Devices></MTConnectDevices>`
 
-// adapter is a mill that sends SHDR when told.
+// adapter is a mill that sends SHDR when told. Its clock is put forward, in place of waiting.
 type adapter struct {
 	*testing.T
 	conn net.Conn
-	last time.Time
+	lead time.Duration // over our clock
 }
 
-// send gives each step a time further from the last than any sampling interval.
-func (a *adapter) send(steps ...string) time.Time {
+// send gives each step a time further from the last than any sampling interval, and returns the last.
+func (a *adapter) send(steps ...string) (at time.Time) {
 	a.Helper()
 	for _, step := range steps {
-		fixture.Eventually(a.T, "the last step has lasted", func() bool { return time.Since(a.last) > 250*time.Millisecond })
-		a.last = time.Now().Truncate(time.Millisecond).UTC()
-		_, err := fmt.Fprintf(a.conn, "%s|%s\n", a.last.Format(time.RFC3339Nano), step)
+		a.lead += 250 * time.Millisecond
+		at = time.Now().Add(a.lead).Truncate(time.Millisecond).UTC()
+		_, err := fmt.Fprintf(a.conn, "%s|%s\n", at.Format(time.RFC3339Nano), step)
 		must(a.T, err)
 	}
-	return a.last
+	return at
 }
 
+// A swarf whose disk or processor holds it up rightly tells its clients that they have
+// missed something, and then the runs differ. It counts that, and the test begins again.
 func TestOneSwarfReadsAnother(t *testing.T) {
 	t.Parallel()
+	const attempts = 8
+	for range attempts {
+		heldUp := false
+		t.Run("attempt", func(t *testing.T) {
+			defer func() { heldUp = t.Skipped() }()
+			readAnotherSwarf(t)
+		})
+		if !heldUp {
+			return
+		}
+	}
+	t.Errorf("the first swarf's server fell behind in each of %d attempts", attempts)
+}
+
+// skipIfHeldUp ends an attempt in which the views of a swarf have skipped.
+func (p *product) skipIfHeldUp() {
+	p.Helper()
+	request, err := http.NewRequestWithContext(p.Context(), http.MethodGet, p.metrics, nil)
+	must(p.T, err)
+	response, err := http.DefaultClient.Do(request)
+	must(p.T, err)
+	defer response.Body.Close()
+	metrics, err := io.ReadAll(response.Body)
+	must(p.T, err)
+	skips := regexp.MustCompile(`(?m)^swarf_view_skips_total\S* (\S+)$`).FindSubmatch(metrics)
+	if skips == nil {
+		p.Fatalf("the metrics count no skips:\n%s", metrics)
+	}
+	if string(skips[1]) != "0" {
+		p.Skip("the first swarf was held up")
+	}
+}
+
+func readAnotherSwarf(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer listener.Close()
@@ -54,27 +92,30 @@ func TestOneSwarfReadsAnother(t *testing.T) {
 	defer conn.Close()
 	a := &adapter{T: t, conn: conn}
 	a.send("exec|READY|mode|AUTOMATIC|program|flange.nc|parts|0", "system|NORMAL||||")
+	first.await("events", row{"kind": "condition", "level": "NORMAL"})
 	link := iseltest.NewCutter(t, strings.TrimPrefix(first.url, "opc.tcp://"))
 	second := startProduct(t, `{name: plant, ua: %q, security: none}`, link.URL)
-	second.await("events", row{"item": channelState, "text": "Reset"})
-	second.await("events", row{"kind": "condition", "level": "NORMAL"})
+	second.meanwhile = first.skipIfHeldUp
+	second.await("events", row{"item": channelState, "text": "Reset"}, row{"text": "flange.nc"}, row{"kind": "condition", "level": "NORMAL"})
+	second.await("samples", row{"item": "Production.Statistics.PartsProducedInLifetime", "value": 0.0})
 	// The first swarf's nodes may lag behind its rows, so the second is asked.
 	reaches := func(at time.Time) { second.await("events", row{"item": channelState, "time": at}) }
 
 	reaches(a.send("exec|ACTIVE", "exec|FEED_HOLD", "exec|ACTIVE", "exec|PROGRAM_COMPLETED|parts|1"))
 	reaches(a.send("exec|READY|program|lid.nc", "exec|ACTIVE"))
 	link.Block(true)
-	a.send("exec|FEED_HOLD", "exec|READY", "program|cap.nc", "exec|ACTIVE")
+	first.await("events", row{"item": "exec", "time": a.send("exec|FEED_HOLD", "exec|READY", "program|cap.nc", "exec|ACTIVE")})
 	link.Block(false)
 	reaches(a.send("system|FAULT|700|||Coolant is low", "exec|STOPPED"))
 	last := a.send("system|NORMAL||||", "exec|READY|program|pin.nc", "exec|ACTIVE", "exec|READY|parts|2")
 
-	// A run is written once the machine's clock is 5 s past its end.
-	fixture.Eventually(t, "both have the last run", func() bool {
-		a.send("mode|AUTOMATIC")
-		return len(first.rows("runs", row{"end": last})) > 0 && len(second.rows("runs", row{"end": last})) > 0
-	})
+	// A run is written once the machine has said something 5 s after its end.
+	a.lead += 5 * time.Second
+	a.send("program|next.nc", "program|another.nc")
+	first.await("runs", row{"end": last})
+	second.await("runs", row{"end": last})
 	second.stop()
+	first.skipIfHeldUp()
 	first.stop()
 
 	first.expect("runs", nil,

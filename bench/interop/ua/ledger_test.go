@@ -4,6 +4,7 @@ package ua_test
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -34,17 +35,31 @@ func (l *ledger) add(device, item string, at time.Time, value any) {
 	l.entries = append(l.entries, e)
 }
 
-// awaitLast waits for the rows of the last step, which a server may spread over several
-// messages. Once they are there, swarf is watching.
+// awaitLast waits for the last value of each item, since a server keeps no order between
+// them. Once they are there, swarf is watching.
 func (l *ledger) awaitLast(p *product) {
 	p.Helper()
-	last := l.entries[len(l.entries)-1]
+	last := map[[2]any]entry{}
 	for _, e := range l.entries {
-		if e.row["time"] == last.row["time"] {
-			p.await(e.table, e.row)
-		}
+		last[e.row.item()] = e
+	}
+	wanted := map[string][]row{}
+	for _, e := range last {
+		wanted[e.table] = append(wanted[e.table], e.row)
+	}
+	for table, rows := range wanted {
+		p.await(table, rows...)
 	}
 	l.unwatched = false
+}
+
+func (r row) item() [2]any { return [2]any{r["device"], r["item"]} }
+
+// place is where the rows of one value stand.
+type place struct {
+	table string
+	item  [2]any
+	time  time.Time
 }
 
 // audit checks that each value is a row once, or was unwatched and lies in a gap;
@@ -52,21 +67,28 @@ func (l *ledger) awaitLast(p *product) {
 func (l *ledger) audit(p *product) (missed int) {
 	p.Helper()
 	gaps := p.rows("gaps", nil)
-	left := map[string][]row{"samples": p.rows("samples", nil), "events": p.rows("events", nil)}
+	left := map[place][]row{}
+	for _, table := range []string{"samples", "events"} {
+		for _, r := range p.rows(table, nil) {
+			at := place{table, r.item(), r.time("time")}
+			left[at] = append(left[at], r)
+		}
+	}
 	var wrong []string
 	for _, e := range l.entries {
 		at := e.row.time("time")
 		inGap := slices.ContainsFunc(gaps, func(g row) bool { return !at.Before(g.time("start")) && !at.After(g.time("end")) })
-		before := len(left[e.table])
-		left[e.table] = slices.DeleteFunc(left[e.table], func(r row) bool { return r.has(e.row) })
-		switch found := before - len(left[e.table]); {
+		own := place{e.table, e.row.item(), at}
+		before := len(left[own])
+		left[own] = slices.DeleteFunc(left[own], func(r row) bool { return r.has(e.row) })
+		switch found := before - len(left[own]); {
 		case found == 0 && e.unwatched && inGap:
 			missed++
 		case found != 1:
 			wrong = append(wrong, fmt.Sprintf("%v is in %s %d times; unwatched %v, in a gap %v", e.row, e.table, found, e.unwatched, inGap))
 		}
 	}
-	for _, r := range slices.Concat(left["samples"], left["events"]) {
+	for _, r := range slices.Concat(slices.Collect(maps.Values(left))...) {
 		if (r["value"] != nil || r["text"] != nil) && l.follows(r) {
 			wrong = append(wrong, fmt.Sprint("the server never had ", r))
 		}
@@ -80,6 +102,6 @@ func (l *ledger) audit(p *product) (missed int) {
 // follows reports whether a row is of an item that the ledger has followed since before it.
 func (l *ledger) follows(r row) bool {
 	return slices.ContainsFunc(l.entries, func(e entry) bool {
-		return e.row["device"] == r["device"] && e.row["item"] == r["item"] && !r.time("time").Before(e.row.time("time"))
+		return e.row.item() == r.item() && !r.time("time").Before(e.row.time("time"))
 	})
 }

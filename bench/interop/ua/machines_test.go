@@ -109,8 +109,8 @@ func TestMachineToolsOnNodeOPCUA(t *testing.T) {
 	alarms[mill] = append(alarms[mill], row{
 		"native_code": "700", "level": "FAULT", "text": "Coolant is low", "start": raised, "end": cleared, "closed_by": "cleared", "partial": false,
 	})
-	p.await("runs", runs[mill][0])
-	p.await("runs", runs[lathe][0])
+	s.settle(p)
+	p.await("runs", runs[mill][0], runs[lathe][0])
 	p.expect("gaps", nil)
 
 	// swarf restarts in a job. Meanwhile one alarm stays, one ends and one begins, which only ConditionRefresh can tell.
@@ -143,6 +143,7 @@ func TestMachineToolsOnNodeOPCUA(t *testing.T) {
 	s.settle(p)
 	s.link.Block(true)
 	s.stop()
+	stopped := time.Now()
 	if s.asked[conditionRefresh] < 2 {
 		t.Errorf("two starts of swarf asked for %v", s.asked)
 	}
@@ -157,7 +158,11 @@ func TestMachineToolsOnNodeOPCUA(t *testing.T) {
 	began = s.program(mill, "cap.nc", "Running")
 	ended = s.program(mill, "cap.nc", "Ended")
 	runs[mill] = append(runs[mill], row{"program": "cap.nc", "run": int64(3), "start": began, "end": ended, "result": "completed", "partial": false})
-	p.await("runs", runs[mill][2])
+	// The run whose end was not seen is written once the lathe says something 5 s later.
+	fixture.Eventually(t, "5 s have passed", func() bool { return time.Since(stopped) > 5*time.Second })
+	s.tell("set", lathe, "Production.ActiveProgram.Name", `"next.nc"`)
+	s.settle(p)
+	p.await("runs", runs[mill][2], runs[lathe][1])
 	p.stop()
 	s.stop()
 

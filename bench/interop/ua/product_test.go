@@ -29,13 +29,20 @@ type product struct {
 	process              *fixture.Process
 	broker, url          string // the second of its own OPC UA server
 	configuration, state string
+	metrics              string // the URL
+
+	// meanwhile, unless nil, is called again and again while rows are awaited.
+	meanwhile func()
 }
 
+// With this grace, a value keeps its own time although a busy computer has held it up.
+// The tests never wait for the grace to pass: a later value closes their rows.
 const configuration = `
+grace: 1m
 sources: [%s]
 kafka: {brokers: [%q], linger: 20ms}
 opcua: {listen: %q}
-http: {listen: "off"}
+http: {listen: %q}
 state: %q
 `
 
@@ -45,10 +52,11 @@ func startProduct(t *testing.T, source string, args ...any) *product {
 	t.Cleanup(broker.Close)
 	dir := t.TempDir()
 	listen := fixture.FreeAddr(t)
-	p := &product{T: t, broker: broker.Addr(), url: "opc.tcp://" + listen}
+	web := fixture.FreeAddr(t)
+	p := &product{T: t, broker: broker.Addr(), url: "opc.tcp://" + listen, metrics: "http://" + web + "/metrics"}
 	p.configuration = filepath.Join(dir, "swarf.yaml")
 	p.state = filepath.Join(dir, "state")
-	text := fmt.Appendf(nil, configuration, fmt.Sprintf(source, args...), p.broker, listen, p.state)
+	text := fmt.Appendf(nil, configuration, fmt.Sprintf(source, args...), p.broker, listen, web, p.state)
 	must(t, os.WriteFile(p.configuration, text, 0o600))
 	p.start()
 	p.process.Await(t, "created Kafka topics")
@@ -128,18 +136,26 @@ func rowsOf(record arrow.Record) []row {
 	return rows
 }
 
-// await waits for a row that has the given columns.
-func (p *product) await(table string, columns row) {
+// await waits until a table has a row with the columns of each that is wanted.
+func (p *product) await(table string, wanted ...row) {
 	p.Helper()
-	found := false
+	var rows []row
+	missing := slices.Clone(wanted)
 	defer func() {
-		if !found {
-			rows := p.rows(table, nil)
-			p.Logf("the last rows of %s are\n%s", table, lines(rows[max(0, len(rows)-20):]))
+		if len(missing) > 0 && !p.Skipped() {
+			p.Logf("%s lacks\n%sIts last rows are\n%s", table, lines(missing), lines(rows[max(0, len(rows)-20):]))
 		}
 	}()
-	fixture.Eventually(p.T, fmt.Sprint(table, " has ", columns), func() bool { return len(p.rows(table, columns)) > 0 })
-	found = true
+	fixture.Eventually(p.T, table+" has the rows", func() bool {
+		if p.meanwhile != nil {
+			p.meanwhile()
+		}
+		rows = p.rows(table, nil)
+		missing = slices.DeleteFunc(missing, func(want row) bool {
+			return slices.ContainsFunc(rows, func(r row) bool { return r.has(want) })
+		})
+		return len(missing) == 0
+	})
 }
 
 // expect checks that the rows which have some columns are these and no more, in order.
