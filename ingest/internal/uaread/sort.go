@@ -133,7 +133,7 @@ func runEnd(keys []uint64, start int) int {
 }
 
 func merge(dst, a, b []uint64) {
-	i, j := 0, 0
+	var i, j int
 	for i < len(a) && j < len(b) {
 		dst[i+j] = min(a[i], b[j])
 		fromB := 0
