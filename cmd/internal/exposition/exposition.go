@@ -18,7 +18,6 @@ import (
 type Writer struct {
 	out    *bufio.Writer
 	family string
-	number []byte
 }
 
 // NewWriter returns a Writer on w.
@@ -46,20 +45,21 @@ func (w *Writer) Family(name, help string) {
 
 // Sample writes one series of the metric that was last begun.
 func (w *Writer) Sample(value float64, labels ...string) {
-	w.out.WriteString(w.family)
+	line := w.out.AvailableBuffer()
+	line = append(line, w.family...)
 	separator := byte('{')
 	for _, label := range labels {
-		w.out.WriteByte(separator)
-		w.out.WriteString(label)
+		line = append(line, separator)
+		line = append(line, label...)
 		separator = ','
 	}
 	if len(labels) > 0 {
-		w.out.WriteByte('}')
+		line = append(line, '}')
 	}
-	w.out.WriteByte(' ')
-	w.number = strconv.AppendFloat(w.number[:0], value, 'f', -1, 64)
-	w.out.Write(w.number)
-	w.out.WriteByte('\n')
+	line = append(line, ' ')
+	line = strconv.AppendFloat(line, value, 'f', -1, 64)
+	line = append(line, '\n')
+	_, _ = w.out.Write(line) // Flush returns the error
 }
 
 // Single writes a metric of one series.
@@ -77,7 +77,7 @@ func (w *Writer) Copy(write func(io.Writer), help map[string]string) {
 		if name, found := strings.CutPrefix(strings.TrimSpace(line), "# HELP "); found {
 			fmt.Fprintf(w.out, "# HELP %s %s\n", name, help[name])
 		} else {
-			w.out.WriteString(line)
+			fmt.Fprint(w.out, line)
 		}
 	}
 }

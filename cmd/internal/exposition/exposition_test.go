@@ -1,6 +1,7 @@
 package exposition
 
 import (
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -12,7 +13,7 @@ func TestTheTextFormat(t *testing.T) {
 	w.Family("rows_total", "Rows, 100%.")
 	w.Sample(12_345_678_901, Label("source", "a\"b\\c\nd\xff"), Label("cause", "x"))
 	w.Single("skew_seconds", -0.25, "Skew.")
-	w.Copy(func(w io.Writer) { io.WriteString(w, "# HELP took\n# TYPE took histogram\ntook_count 1\n") }, map[string]string{"took": "Time."})
+	w.Copy(func(w io.Writer) { fmt.Fprint(w, "# HELP took\n# TYPE took histogram\ntook_count 1\n") }, map[string]string{"took": "Time."})
 	if err := w.Flush(); err != nil {
 		t.Fatal(err)
 	}
