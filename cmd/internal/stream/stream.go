@@ -203,7 +203,8 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 			continue
 		}
 		ready := (<-chan struct{})(busy)
-		if f != nil {
+		switch {
+		case f != nil:
 			s.process(ctx, f)
 			frames.Release()
 			if frames.Len() == 0 && !skipped {
@@ -211,9 +212,9 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 				continue // to wait, which also takes requests
 			}
 			skipped = false
-		} else if frames.Drained() {
+		case frames.Drained():
 			return nil
-		} else {
+		default:
 			ready = frames.Ready()
 			skipped = false
 			if due := s.nextDue(); !due.Equal(timerAt) {
