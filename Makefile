@@ -6,8 +6,9 @@ APIDIFF := v0.0.0-20261211212107-2c960c75c82f
 MILO := bench/interop/internal/milo
 MILO_JARS := .tools/milo-v1/installed .tools/milo-v06/installed
 PYTHON_SOURCES = $(shell git ls-files '*.py')
+WINDOWS_PACKAGES = $(sort $(addprefix ./,$(dir $(shell git ls-files '*_windows.go' '*_other.go'))))
 
-.PHONY: build demo test race lint lint-java api api-renew interop dist clean
+.PHONY: build demo test race lint lint-java api api-renew interop platforms dist clean
 
 build:
 	CGO_ENABLED=0 go build -o swarf ./cmd/swarf
@@ -29,10 +30,11 @@ race:
 lint: api lint-java .tools/golangci-lint-$(GOLANGCI) .tools/venv/installed .tools/node/installed
 	go vet -tags interop ./...
 	.tools/golangci-lint-$(GOLANGCI) run ./...
+	GOOS=windows GOFLAGS=-trimpath .tools/golangci-lint-$(GOLANGCI) run --tests=false $(WINDOWS_PACKAGES)
 	go mod tidy -diff
 	.tools/venv/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	.tools/venv/bin/mypy --strict --ignore-missing-imports --cache-dir .tools/mypy $(PYTHON_SOURCES)
-	.tools/venv/bin/shellcheck .ci/run .ci/dist .ci/install
+	.tools/venv/bin/shellcheck .ci/run .ci/dist .ci/install .ci/container .ci/jobs.sh
 	NODE_PATH=.tools/node/node_modules .tools/node/node_modules/.bin/eslint --config .ci/eslint.config.cjs bench cmd .ci
 	.tools/node/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 cmd/internal/web/page/*.js
 
@@ -54,7 +56,11 @@ api-renew: api
 	python3 .ci/api.py renew .tools/apidiff-$(APIDIFF)
 
 interop: .tools/venv/installed .tools/node/installed .tools/kafka/installed .tools/prometheus .tools/promtool $(MILO_JARS)
-	go test -tags interop -count 1 -p 1 -timeout 20m ./bench/interop/...
+	go test -tags interop -count 1 -p 1 -timeout 20m $$(go list -tags interop ./bench/interop/... | grep -v /platforms)
+
+# Runs the Windows binary under Wine and the arm64 one under qemu. .ci/run names Debian's packages.
+platforms:
+	go test -tags interop -count 1 -timeout 20m ./bench/interop/platforms
 
 dist:
 	.ci/dist

@@ -110,9 +110,15 @@ func (p *Process) Wait(ctx context.Context) error {
 
 // Stop asks the process to end and waits for that. Windows cannot ask, so
 // there it is killed.
-func (p *Process) Stop() error {
+func (p *Process) Stop() error { return p.StopBy(nil) }
+
+// StopBy is Stop with a signal, which is SIGTERM if nil.
+func (p *Process) StopBy(sig os.Signal) error {
+	if sig == nil {
+		sig = syscall.SIGTERM
+	}
 	p.Read()
-	if err := p.Signal(syscall.SIGTERM); err != nil && !p.HasEnded() {
+	if err := p.Signal(sig); err != nil && !p.HasEnded() {
 		p.Kill()
 		return nil
 	}

@@ -35,6 +35,8 @@ type Chaos struct {
 	Seed    uint64
 	Codec   string
 	OnKill  func() // may be nil
+
+	KillsOnly bool // no other fault
 }
 
 // Survival is what came out of a run.
@@ -132,7 +134,7 @@ func (s *source) putAssets() {
 // commits and sends. It leaves the last life running, without a fault.
 func (t *trial) killRepeatedly(ctx context.Context, c Chaos, observations int64) (Faults, error) {
 	k := &killer{trial: t, random: rand.New(rand.NewPCG(c.Seed, 0)), startup: 100 * time.Millisecond}
-	k.faults = faults{trial: t, random: k.random}
+	k.faults = faults{trial: t, random: k.random, off: c.KillsOnly}
 	p := t.programs[0]
 	for life := range int64(c.Kills) {
 		if err := k.live(ctx, observations*(life+1)/int64(c.Kills+1)); err != nil {

@@ -22,6 +22,7 @@ type faults struct {
 	Faults
 	trial  *trial
 	random *rand.Rand
+	off    bool
 
 	slow      bool
 	bringBack func() // the partition that is away, if any
@@ -35,7 +36,7 @@ func (f *faults) any() bool { return f.slow || f.bringBack != nil || f.fileLimit
 
 // begin is called when a life has just begun.
 func (f *faults) begin() error {
-	begins := func() bool { return f.random.IntN(8) == 0 }
+	begins := func() bool { return !f.off && f.random.IntN(8) == 0 }
 	if broker := f.trial.topics.embedded; broker != nil {
 		if !f.slow && begins() {
 			f.slow = true

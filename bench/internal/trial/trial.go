@@ -33,6 +33,8 @@ type Rig struct {
 	Binary  string   // the path of swarf
 	Dir     string   // for state folders; the system's temporary folder if empty
 	Brokers []string // the embedded broker if empty
+
+	StopSignal os.Signal // SIGTERM if nil
 }
 
 // Spec describes a trial.
@@ -351,7 +353,7 @@ func (t *trial) usage(result *Result, began time.Time) {
 func (t *trial) finish(ctx context.Context) (samples int64, err error) {
 	ctx = context.WithoutCancel(ctx) // which ends with the programs
 	for _, p := range t.programs {
-		if err := p.Stop(); err != nil {
+		if err := p.StopBy(t.StopSignal); err != nil {
 			return 0, err
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"golang.org/x/sys/windows"
+
 	"swarf/cmd/internal/config"
 	"swarf/cmd/internal/winservice"
 	"swarf/internal/durable"
@@ -20,9 +22,14 @@ type platformCommands struct {
 	Service serviceCmd `cmd:"" help:"Install, start and stop the Windows service."`
 }
 
-func serviceHome() string {
-	return filepath.Join(cmp.Or(os.Getenv("ProgramData"), `C:\ProgramData`), "swarf")
+// ourFolder returns the folder "swarf" in one of the system's. It asks the system,
+// because a service has an environment of its own.
+func ourFolder(in *windows.KNOWNFOLDERID, usual string) string {
+	path, _ := windows.KnownFolderPath(in, windows.KF_FLAG_DONT_VERIFY)
+	return filepath.Join(cmp.Or(path, usual), "swarf")
 }
+
+func serviceHome() string { return ourFolder(windows.FOLDERID_ProgramData, `C:\ProgramData`) }
 
 func serviceLog() string { return filepath.Join(serviceHome(), "logs", "swarf.log") }
 
@@ -61,7 +68,7 @@ type serviceInstallCmd struct{}
 
 func (*serviceInstallCmd) Run(e *env) error {
 	s := installedService()
-	program := filepath.Join(cmp.Or(os.Getenv("ProgramFiles"), `C:\Program Files`), "swarf", "swarf.exe")
+	program := filepath.Join(ourFolder(windows.FOLDERID_ProgramFiles, `C:\Program Files`), "swarf.exe")
 	if err := winservice.Stop(e.ctx); err != nil && !errors.Is(err, winservice.ErrNotInstalled) {
 		return err
 	}
