@@ -36,7 +36,9 @@ type Chaos struct {
 	Codec   string
 	OnKill  func() // may be nil
 
-	KillsOnly bool // no other fault
+	// An Emulated program is slow, and would be killed before its first commit. So a life
+	// that reads lasts until it has delivered something, and there is no other fault.
+	Emulated bool
 }
 
 // Survival is what came out of a run.
@@ -134,7 +136,8 @@ func (s *source) putAssets() {
 // commits and sends. It leaves the last life running, without a fault.
 func (t *trial) killRepeatedly(ctx context.Context, c Chaos, observations int64) (Faults, error) {
 	k := &killer{trial: t, random: rand.New(rand.NewPCG(c.Seed, 0)), startup: 100 * time.Millisecond}
-	k.faults = faults{trial: t, random: k.random, off: c.KillsOnly}
+	k.faults = faults{trial: t, random: k.random, off: c.Emulated}
+	k.awaitsDelivery = c.Emulated
 	p := t.programs[0]
 	for life := range int64(c.Kills) {
 		if err := k.live(ctx, observations*(life+1)/int64(c.Kills+1)); err != nil {
@@ -159,6 +162,8 @@ type killer struct {
 	random  *rand.Rand
 	faults  faults
 	startup time.Duration // of the last life without a fault
+
+	awaitsDelivery bool
 }
 
 // live feeds one life in pieces, up to a number of observations, and returns when it is to be killed.
@@ -180,6 +185,11 @@ func (k *killer) live(ctx context.Context, to int64) error {
 	if err := k.awaitStart(ctx, started); err != nil {
 		return err
 	}
+	for k.awaitsDelivery && !k.hasDeliveredSince(started) { // the auditor ends a wait that is too long
+		if err := sleep(ctx, chaosLinger); err != nil {
+			return err
+		}
+	}
 	for piece := int64(2); piece <= pieces; piece++ {
 		s.add(from + (to-from)*piece/pieces)
 		if piece == pieces/2 {
@@ -192,6 +202,11 @@ func (k *killer) live(ctx context.Context, to int64) error {
 		}
 	}
 	return nil
+}
+
+func (k *killer) hasDeliveredSince(t time.Time) bool {
+	_, latest := k.auditor.inbox.state()
+	return latest.After(t)
 }
 
 // awaitStart waits until the life has read what is fed, which a fault may keep it from.

@@ -54,7 +54,7 @@ func testMainJob(t *testing.T, swarf emulated) {
 // testKills audits every sample, and compares the other tables with those of an unbroken run.
 func testKills(t *testing.T, swarf emulated) {
 	rig := trial.Rig{Binary: string(swarf), Dir: t.TempDir(), StopSignal: os.Interrupt}
-	chaos := trial.Chaos{Kills: 5, KillsOnly: true, Samples: 1_500_000, Seed: 1, Codec: "zstd"}
+	chaos := trial.Chaos{Kills: 4, Emulated: true, Samples: 1_000_000, Seed: 1, Codec: "zstd"}
 	survived, err := rig.Chaos(t.Context(), chaos)
 	must(t, err)
 	if survived.Samples < chaos.Samples {

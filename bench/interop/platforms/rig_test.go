@@ -63,12 +63,15 @@ func startWine(t *testing.T) string {
 	t.Setenv("DISPLAY", "")
 
 	// What these leave running would keep a pipe open, so their output goes nowhere.
+	// The first program installs Windows. The next boot reads that a service may take over 10 s to load.
+	must(t, exec.Command("wine", "reg", "add", `HKLM\System\CurrentControlSet\Control`, "/v", "ServicesPipeTimeout", "/d", "120000", "/f").Run())
+	must(t, exec.Command("wineserver", "--wait").Run())
 	must(t, exec.Command("wineserver", "--persistent=600").Run())
 	t.Cleanup(func() {
 		must(t, exec.Command("wineserver", "--kill").Run()) // that of this prefix
 		must(t, exec.Command("wineserver", "--wait").Run())
 	})
-	must(t, exec.Command("wine", "wineboot", "--init").Run())
+	must(t, exec.Command("wine", "cmd", "/c", "exit").Run()) // boots it
 
 	drive := filepath.Join(prefix, "drive_c")
 	library := filepath.Join(drive, "windows", "system32", "bcryptprimitives.dll")

@@ -17,19 +17,19 @@ import (
 
 // commands is the command line.
 type commands struct {
-	Demo   demoCmd   `cmd:"" help:"Run simulated machines, a broker and all of swarf in one process."`
-	Run    runCmd    `cmd:"" help:"Read machines, stream to Kafka and serve OPC UA."`
-	Replay replayCmd `cmd:"" help:"Send recorded documents or SHDR logs through the pipeline."`
-	Tail   tailCmd   `cmd:"" help:"Print a table from Kafka."`
-	Check  checkCmd  `cmd:"" help:"Check the configuration, the sources and Kafka, and change nothing."`
-	Init   initCmd   `cmd:"" help:"Print a commented configuration to start from."`
-	Reset  resetCmd  `cmd:"" help:"Fire a reset trigger on a running swarf."`
-	Trust  trustCmd  `cmd:"" help:"List, accept and reject OPC UA certificates."`
-	platformCommands
-	Sim     simCmd     `cmd:"" help:"Run one simulator."`
-	Bench   benchCmd   `cmd:"" help:"Measure swarf on this machine."`
-	Version versionCmd `cmd:"" help:"Print the version."`
-	Help    helpCmd    `cmd:"" help:"Print the help of a command."`
+	Demo     demoCmd          `cmd:"" help:"Run simulated machines, a broker and all of swarf in one process."`
+	Run      runCmd           `cmd:"" help:"Read machines, stream to Kafka and serve OPC UA."`
+	Replay   replayCmd        `cmd:"" help:"Send recorded documents or SHDR logs through the pipeline."`
+	Tail     tailCmd          `cmd:"" help:"Print a table from Kafka."`
+	Check    checkCmd         `cmd:"" help:"Check the configuration, the sources and Kafka, and change nothing."`
+	Init     initCmd          `cmd:"" help:"Print a commented configuration to start from."`
+	Reset    resetCmd         `cmd:"" help:"Fire a reset trigger on a running swarf."`
+	Trust    trustCmd         `cmd:"" help:"List, accept and reject OPC UA certificates."`
+	Platform platformCommands `embed:""`
+	Sim      simCmd           `cmd:"" help:"Run one simulator."`
+	Bench    benchCmd         `cmd:"" help:"Measure swarf on this machine."`
+	Version  versionCmd       `cmd:"" help:"Print the version."`
+	Help     helpCmd          `cmd:"" help:"Print the help of a command."`
 
 	ShowVersion kong.VersionFlag `name:"version" help:"Print the version."`
 

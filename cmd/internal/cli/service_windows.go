@@ -135,7 +135,9 @@ func (*serviceStartCmd) Run(e *env) error {
 		}
 	}
 	before, _ := os.ReadFile(serviceLog()) // the first start has none
-	if err := winservice.Start(e.ctx); err != nil {
+	if err := winservice.Start(e.ctx); errors.Is(err, winservice.ErrNotInstalled) {
+		return err
+	} else if err != nil {
 		after, _ := os.ReadFile(serviceLog())
 		added := strings.TrimPrefix(string(after), string(before))
 		if added == "" {
