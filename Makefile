@@ -27,10 +27,11 @@ race:
 	go tool -n swarf >/dev/null
 	go test -race -timeout 20m ./...
 
+# The last golangci-lint is for Windows, where what only Linux needs would count as unused.
 lint: api lint-java .tools/golangci-lint-$(GOLANGCI) .tools/venv/installed .tools/node/installed
 	go vet -tags interop ./...
 	.tools/golangci-lint-$(GOLANGCI) run ./...
-	GOOS=windows GOFLAGS=-trimpath .tools/golangci-lint-$(GOLANGCI) run --tests=false $(WINDOWS_PACKAGES)
+	GOOS=windows GOFLAGS=-trimpath .tools/golangci-lint-$(GOLANGCI) run --tests=false --disable unused $(WINDOWS_PACKAGES)
 	go mod tidy -diff
 	.tools/venv/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	.tools/venv/bin/mypy --strict --ignore-missing-imports --cache-dir .tools/mypy $(PYTHON_SOURCES)

@@ -22,7 +22,7 @@ func read(pid int) (Reading, error) {
 	if err != nil {
 		return Reading{}, err
 	}
-	defer windows.CloseHandle(process)
+	defer func() { _ = windows.CloseHandle(process) }()
 
 	var created, exited, kernel, user windows.Filetime
 	if err := windows.GetProcessTimes(process, &created, &exited, &kernel, &user); err != nil {

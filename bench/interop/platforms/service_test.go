@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -68,7 +70,7 @@ func testService(t *testing.T, swarf emulated, drive string) {
 	p.await(t, "status", `"source":"second","link":"stopped"`)
 
 	// A new segment must replace an empty one, which swarf has open.
-	write(filepath.Join("swarf-state", "spool", "00000000001000000000.log"), "")
+	addEmptySegment(t, filepath.Join(home, "swarf-state", "spool"))
 	configure("{name: third, mtconnect: '${AGENT}'}")
 	succeeds("start")
 	p.await(t, "windows", `"source":"third"`)
@@ -78,4 +80,14 @@ func testService(t *testing.T, swarf emulated, drive string) {
 	succeeds("start")
 	succeeds("uninstall")
 	fails("start", "not installed")
+}
+
+func addEmptySegment(t *testing.T, spool string) {
+	segments, err := filepath.Glob(filepath.Join(spool, "*.log"))
+	must(t, err)
+	last, err := os.Stat(slices.Max(segments))
+	must(t, err)
+	base, err := strconv.ParseInt(strings.TrimSuffix(last.Name(), ".log"), 10, 64)
+	must(t, err)
+	must(t, os.WriteFile(filepath.Join(spool, fmt.Sprintf("%020d.log", base+last.Size())), nil, 0o600))
 }

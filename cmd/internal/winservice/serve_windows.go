@@ -68,7 +68,7 @@ func (job Job) Execute(_ []string, requests <-chan svc.ChangeRequest, report cha
 			}
 		case status := <-ended:
 			if status != 0 && status != wrongConfiguration && ctx.Err() == nil {
-				os.Exit(status)
+				os.Exit(status) //nolint:gocritic // the job has ended, so nothing is left to stop
 			}
 			return true, uint32(status)
 		}
