@@ -23,7 +23,8 @@ func agreeWithoutShapes(t *testing.T, catalog *ingest.Catalog, doc []byte) {
 			len(got.Observations), got.Notes, err, len(want.Observations), want.Notes, wantErr)
 	}
 	whole := func(o ingest.Observation) string {
-		id, detail := o.Item.ID, o.Detail
+		id := o.Item.ID
+		detail := o.Detail
 		o.Item = nil
 		o.Detail = nil
 		return fmt.Sprintf("%s %+v %+v", id, o, detail)
