@@ -26,12 +26,13 @@ const millModel = `<MTConnectDevices xmlns="urn:mtconnect.org:MTConnectDevices:2
 
 // adapter is a mill that sends SHDR when told. Its clock is put forward, in place of waiting.
 type adapter struct {
-	*testing.T
-	conn net.Conn
-	lead time.Duration // over our clock
+	*product // that reads it
+	conn     net.Conn
+	lead     time.Duration // over our clock
 }
 
 // send gives each step a time further from the last than any sampling interval, and returns the last.
+// Each waits for its row: a server shows the steps of one batch in no fixed order.
 func (a *adapter) send(steps ...string) (at time.Time) {
 	a.Helper()
 	for _, step := range steps {
@@ -39,6 +40,7 @@ func (a *adapter) send(steps ...string) (at time.Time) {
 		at = time.Now().Add(a.lead).Truncate(time.Millisecond).UTC()
 		_, err := fmt.Fprintf(a.conn, "%s|%s\n", at.Format(time.RFC3339Nano), step)
 		must(a.T, err)
+		a.await("events", row{"time": at})
 	}
 	return at
 }
@@ -90,9 +92,8 @@ func readAnotherSwarf(t *testing.T) {
 	conn, err := listener.Accept()
 	must(t, err)
 	defer conn.Close()
-	a := &adapter{T: t, conn: conn}
+	a := &adapter{product: first, conn: conn}
 	a.send("exec|READY|mode|AUTOMATIC|program|flange.nc|parts|0", "system|NORMAL||||")
-	first.await("events", row{"kind": "condition", "level": "NORMAL"})
 	link := iseltest.NewCutter(t, strings.TrimPrefix(first.url, "opc.tcp://"))
 	second := startProduct(t, `{name: plant, ua: %q, security: none}`, link.URL)
 	second.meanwhile = first.skipIfHeldUp
@@ -104,10 +105,14 @@ func readAnotherSwarf(t *testing.T) {
 	reaches(a.send("exec|ACTIVE", "exec|FEED_HOLD", "exec|ACTIVE", "exec|PROGRAM_COMPLETED|parts|1"))
 	reaches(a.send("exec|READY|program|lid.nc", "exec|ACTIVE"))
 	link.Block(true)
-	first.await("events", row{"item": "exec", "time": a.send("exec|FEED_HOLD", "exec|READY", "program|cap.nc", "exec|ACTIVE")})
+	a.send("exec|FEED_HOLD", "exec|READY", "program|cap.nc", "exec|ACTIVE")
 	link.Block(false)
-	reaches(a.send("system|FAULT|700|||Coolant is low", "exec|STOPPED"))
-	last := a.send("system|NORMAL||||", "exec|READY|program|pin.nc", "exec|ACTIVE", "exec|READY|parts|2")
+	// Events and values reach the second by different queues, so each change of the alarm is awaited.
+	alarms := func(step string) { second.await("events", row{"kind": "condition", "time": a.send(step)}) }
+	alarms("system|FAULT|700|||Coolant is low")
+	reaches(a.send("exec|STOPPED"))
+	alarms("system|NORMAL||||")
+	last := a.send("exec|READY|program|pin.nc", "exec|ACTIVE", "exec|READY|parts|2")
 
 	// A run is written once the machine has said something 5 s after its end.
 	a.lead += 5 * time.Second
