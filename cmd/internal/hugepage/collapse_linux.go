@@ -3,10 +3,12 @@ package hugepage
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"fmt"
+	"io"
 	"os"
+	"slices"
 	"strings"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,6 +18,10 @@ const (
 	hugeSize = 2 << 20
 	// leastResident of a range's pages make it worth filling up the rest.
 	leastResident = hugeSize / pageSize * 7 / 8
+
+	// The page map has an entry for each page, whose top bit says that it is resident.
+	pagemapPath = "/proc/self/pagemap"
+	entrySize   = 8
 )
 
 // available also rules out larger base pages, whose huge ones are too large for a heap.
@@ -28,9 +34,15 @@ func available() bool {
 type region struct{ start, end uintptr }
 
 func collapseAll(ctx context.Context) {
+	// mincore would tell the same, but systemd's @system-service filter kills a process for it.
+	pagemap, err := os.Open(pagemapPath)
+	if err != nil {
+		return
+	}
+	defer pagemap.Close()
 	maps, _ := os.ReadFile("/proc/self/maps") // without it there is nothing to do
 	for _, r := range anonymousRegions(string(maps)) {
-		for _, start := range r.denseRanges() {
+		for _, start := range r.denseRanges(pagemap) {
 			// A refusal leaves the pages as they are. But to go on without
 			// memory would have the kernel compact it again for each range.
 			_, _, errno := unix.Syscall(unix.SYS_MADVISE, start, hugeSize, unix.MADV_COLLAPSE)
@@ -58,15 +70,17 @@ func anonymousRegions(maps string) (regions []region) {
 }
 
 // denseRanges returns where each range of a huge page's size begins that is nearly all resident.
-func (r region) denseRanges() (starts []uintptr) {
-	pages := make([]byte, hugeSize/pageSize)
+func (r region) denseRanges(pagemap io.ReaderAt) (starts []uintptr) {
+	entries := make([]byte, hugeSize/pageSize*entrySize)
 	for start := r.start; start < r.end; start += hugeSize {
-		_, _, errno := unix.Syscall(unix.SYS_MINCORE, start, hugeSize, uintptr(unsafe.Pointer(&pages[0])))
-		resident := 0
-		for _, page := range pages {
-			resident += int(page & 1)
+		if _, err := pagemap.ReadAt(entries, int64(start/pageSize)*entrySize); err != nil {
+			break
 		}
-		if errno == 0 && resident >= leastResident {
+		resident := 0
+		for entry := range slices.Chunk(entries, entrySize) {
+			resident += int(binary.NativeEndian.Uint64(entry) >> 63)
+		}
+		if resident >= leastResident {
 			starts = append(starts, start)
 		}
 	}

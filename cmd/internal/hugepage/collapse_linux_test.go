@@ -2,6 +2,7 @@ package hugepage
 
 import (
 	"bytes"
+	"os"
 	"slices"
 	"testing"
 	"unsafe"
@@ -27,6 +28,11 @@ func TestOnlyFullRangesAreCollapsedAndKeepTheirBytes(t *testing.T) {
 	if !available() {
 		t.Skip("this system has no transparent huge pages")
 	}
+	pagemap, err := os.Open(pagemapPath)
+	if err != nil {
+		t.Skip("this system shows no page map:", err)
+	}
+	defer pagemap.Close()
 	memory, err := unix.Mmap(-1, 0, 4*hugeSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
 		t.Fatal(err)
@@ -43,7 +49,7 @@ func TestOnlyFullRangesAreCollapsedAndKeepTheirBytes(t *testing.T) {
 	}
 	copy(half, full[:hugeSize/2])
 	start := base + skip
-	if got := (region{start, start + 3*hugeSize}).denseRanges(); !slices.Equal(got, []uintptr{start}) {
+	if got := (region{start, start + 3*hugeSize}).denseRanges(pagemap); !slices.Equal(got, []uintptr{start}) {
 		t.Errorf("of a full range at %x, a half full and an empty one, %x are taken", start, got)
 	}
 	collapseAll(t.Context())

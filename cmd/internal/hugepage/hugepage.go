@@ -5,8 +5,9 @@
 // the page walks take about a fifth of the CPU time in a virtual machine. Many
 // distributions give huge pages only on request, and Go makes none.
 //
-// Only ranges that are nearly all resident are collapsed, so the process grows
-// little, and the runtime's scavenger can still split a page to return part of it.
+// Only ranges that are nearly all resident are collapsed, so the process grows by a
+// seventh at most over what it has once used. The runtime's scavenger can still split a
+// page to return part of it, but a part of up to an eighth is filled again.
 // It takes Linux 6.1, with transparent huge pages not set to "never".
 // GODEBUG=disablethp=1 keeps the heap out of it.
 package hugepage
