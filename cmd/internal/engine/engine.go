@@ -71,7 +71,6 @@ func Start(ctx context.Context, c *config.Config, options Options) (*Engine, err
 		options: options, log: options.Log, started: time.Now(), config: c, store: options.Store, warned: map[string]bool{},
 		newModel: make(chan struct{}, 1), stopRetiring: func() {}, poller: reader.NewPoller(),
 	}
-	e.audience.arrived = make(chan struct{}, 1)
 	e.admission = newAdmission(&e.viewBudget)
 	e.ctx, e.fail = context.WithCancelCause(ctx)
 	if err := e.start(c); err != nil {

@@ -52,7 +52,7 @@ func (e *Engine) startOPCUA(c *config.Config) error {
 	e.serve(func(ctx context.Context) error {
 		defer close(e.opcua.stopped)
 		e.awaitAddressSpace(ctx, restored)
-		return s.Serve(ctx, announcingListener{listener, e.NoteWatcher})
+		return s.Serve(ctx, admittingListener{listener, e.AdmitWatcher})
 	})
 	if e.delivery != nil {
 		e.opcua.last = lastmodel.NewStore(filepath.Join(string(c.State), "models"), e.log)

@@ -78,7 +78,7 @@ func (e *Engine) startSource(c *config.Config, s *source) (err error) {
 	settings.Views = s.views
 	settings.OnModel = e.noteModel
 	if s.reader.Unhurried {
-		settings.Watched = e.audience.present.Load
+		settings.Watched = e.audience.isPresent
 	}
 	if e.delivery != nil {
 		settings.DroppedCatalogs = e.delivery.droppedCatalogs

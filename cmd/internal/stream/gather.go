@@ -14,8 +14,8 @@ import (
 // together, just before their commit.
 //
 // The stream takes them sooner when the ring is full, and at once for a frame
-// that is not ordinary, for a request, and when a watcher comes. Frames carry
-// their time of arrival, so the rows are the same either way.
+// that is not ordinary and for a request, such as a new watcher's CatchUp. Frames
+// carry their time of arrival, so the rows are the same either way.
 
 // fewRows in each frame of a ring stay well below enoughRows.
 const fewRows = enoughRows / ringSlots / 2
@@ -55,13 +55,17 @@ func isOrdinary(f *ingest.Frame) bool {
 	return true
 }
 
-// Wake has the stream take the frames that wait. Call it once Config.Watched has
-// turned true. Any goroutine may, and it never waits.
-func (s *Stream) Wake() {
-	select {
-	case s.woken <- struct{}{}:
-	default:
+// CatchUp returns once the views show the frames that have gathered. Call it after
+// Config.Watched has turned true.
+func (s *Stream) CatchUp(ctx context.Context) error {
+	if s.meters.paused.Load() {
+		return nil // the views show the source as not connected
 	}
+	nothing := func(context.Context, int64) error { return nil } // each request takes the frames first
+	if err := s.do(ctx, nothing); err != nil || s.config.Views == nil {
+		return err
+	}
+	return s.config.Views.CatchUp(ctx)
 }
 
 // endGathering takes the frames that have waited for this moment, if it has

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"swarf/cmd/internal/view"
 	"swarf/ingest"
 	"swarf/pipeline"
 )
@@ -70,8 +71,9 @@ func TestWhatEndsGathering(t *testing.T) {
 		}, 1},
 		"a watcher's coming": {func(r *rig, watched *atomic.Bool) {
 			watched.Store(true)
-			r.Wake()
-			r.wait(0)
+			if err := r.CatchUp(r.Context()); err != nil {
+				r.Error(err)
+			}
 		}, 1},
 		"a frame that is watched": {func(r *rig, watched *atomic.Bool) {
 			watched.Store(true)
@@ -123,6 +125,45 @@ func TestAResetComesAfterTheFramesThatWait(t *testing.T) {
 		}
 		r.idle(10 * time.Second)
 		r.equal(r.rows("windows", "count"), "2")
+	})
+}
+
+// slowView takes its time for each batch, and counts the samples.
+type slowView struct{ samples atomic.Int64 }
+
+func (v *slowView) Close() {}
+
+func (v *slowView) Apply(b *pipeline.Batch) {
+	time.Sleep(time.Millisecond)
+	v.samples.Add(int64(len(b.Samples)))
+}
+
+func TestCatchingUpReachesTheViews(t *testing.T) {
+	simulate(t, func(r *rig) {
+		shown := new(slowView)
+		r.config.Views = view.NewQueue(r.config.Log, new(view.Budget))
+		if err := r.config.Views.Add("slow", func() ([]view.View, error) { return []view.View{shown}, nil }); err != nil {
+			t.Fatal(err)
+		}
+		r.startUnwatched()
+		r.send(r.load(1))
+		r.send(r.load(2))
+		if err := r.CatchUp(r.Context()); err != nil || shown.samples.Load() != 2 {
+			t.Errorf("%d of 2 samples are shown: %v", shown.samples.Load(), err)
+		}
+	})
+}
+
+func TestAPanicAmongGatheredFramesLosesOnlyItsGap(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.config.OnNote = func(ingest.Note) { panic("a note") }
+		r.startUnwatched()
+		r.send(r.load(1))
+		r.send(r.load(2), func(f *ingest.Frame) { f.Notes = append(f.Notes, ingest.Note{Kind: "any", Count: 1}) })
+		r.send(r.load(3))
+		r.wait(10 * time.Second)
+		r.equal(r.rows("gaps", "cause", "first_sequence", "last_sequence"), "internal_error 1 2")
+		r.equal(r.resumes(), "0", "3") // the frame behind it is read again
 	})
 }
 

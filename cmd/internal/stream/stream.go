@@ -83,7 +83,6 @@ type Config struct {
 type Stream struct {
 	config   Config
 	requests chan func(context.Context)
-	woken    chan struct{}
 	ended    chan struct{}
 	meters   meters
 
@@ -105,7 +104,6 @@ type Stream struct {
 // New restores a stream from its store. It writes nothing and starts nothing.
 func New(config Config) (*Stream, error) {
 	s := &Stream{config: config, requests: make(chan func(context.Context)), ended: make(chan struct{})}
-	s.woken = make(chan struct{}, 1)
 	s.json.tables = config.JSON
 	s.json.droppedCatalogs = config.DroppedCatalogs
 	s.committer.last = time.Now()
@@ -225,7 +223,6 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		}
 		select {
 		case <-ready:
-		case <-s.woken:
 		case <-timer.C:
 			timerAt = time.Time{}
 		case <-refresh:

@@ -91,7 +91,7 @@ func (s *Server) routes() http.Handler {
 // watching marks a route that shows live values, which then wait for no commit.
 func (s *Server) watching(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		s.engine.NoteWatcher()
+		s.engine.AdmitWatcher()
 		next(w, r)
 	}
 }
