@@ -95,6 +95,9 @@ func TestWrongCallsGetOnlyNearSuggestions(t *testing.T) {
 			t.Errorf("swarf %s gives %d, %s, want %s", call, status, errs, want)
 		}
 	}
+	if _, _, errs := callSwarf(t, "trust", "acept"); !strings.Contains(errs, `see "swarf trust --help"`) {
+		t.Errorf("an unknown command points to the wrong help: %s", errs)
+	}
 }
 
 func TestFlagsTakeAddressesAsTheFileDoes(t *testing.T) {

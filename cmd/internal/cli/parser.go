@@ -72,6 +72,10 @@ func explain(err error) error {
 		return err
 	}
 	node := cmp.Or(parse.Context.Selected(), parse.Context.Model.Node)
+	isDefault := node.Parent != nil && node.Parent.DefaultCmd == node
+	if isDefault && unknownArgument.MatchString(err.Error()) { // it has taken what is no other command
+		node = node.Parent
+	}
 	return fmt.Errorf("%s\nsee %q", reword(err.Error(), node, parse.Context.Args), node.FullPath()+" --help")
 }
 
@@ -106,9 +110,6 @@ func reword(text string, node *kong.Node, args []string) string {
 }
 
 func rewordArgument(word string, node *kong.Node) string {
-	if node.Parent != nil && node.Parent.DefaultCmd == node { // which takes what is no other command
-		node = node.Parent
-	}
 	if names := commandsOf(node); names != nil {
 		return fmt.Sprintf("unknown command %q%s", word, suggest.Hint(word, names))
 	}

@@ -24,7 +24,10 @@ const (
 	serverPort  = "4840"
 )
 
-var schemePrefix = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+var (
+	schemePrefix = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+	brokenScheme = regexp.MustCompile(`^(?i)(https?|(opc\.)?tcp)(:/|//)`) // which would pass for a host and a path
+)
 
 // splitName takes NAME= off an address, which may hold = too: in a query, a path or a password.
 func splitName(value string) (name, address string) {
@@ -50,6 +53,9 @@ func parseEndpoint(address string, schemes ...string) (endpoint, error) {
 	if !slices.Contains(schemes, e.scheme) {
 		return e, fmt.Errorf("the address begins with %s://; write HOST:PORT, alone or after %s://", e.scheme, strings.Join(schemes, ":// or "))
 	}
+	if typo := brokenScheme.FindString(address); prefix == "" && typo != "" {
+		return e, fmt.Errorf("the address begins with %s; write HOST:PORT, alone or after %s://", typo, strings.Join(schemes, ":// or "))
+	}
 	authority := address[len(prefix):]
 	if end := strings.IndexAny(authority, "/?#"); end >= 0 {
 		e.path = authority[end:]
@@ -73,6 +79,9 @@ func (e *endpoint) setHostPort(text string) error {
 	_, notIP := netip.ParseAddr(e.host)
 	if e.host+e.port == "" || notIP != nil && strings.ContainsAny(e.host, ":[]=, \t\\") {
 		return fmt.Errorf("%q is no HOST or HOST:PORT, such as cnc1, 10.0.0.5:5000 or [fd00::5]:5000", text)
+	}
+	if _, err := strconv.ParseUint(text, 10, 16); err == nil {
+		return fmt.Errorf("%s is only a port; write HOST:%[1]s, or :%[1]s for this computer", text)
 	}
 	if _, err := strconv.ParseUint(e.port, 10, 16); e.port != "" && err != nil {
 		return fmt.Errorf("the port %q is no number up to 65535", e.port)

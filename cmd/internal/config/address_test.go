@@ -11,7 +11,7 @@ import (
 func sourceAt(protocol, address string) (Source, error) {
 	text := "kafka: {brokers: embedded}\nsources:\n- " + protocol + ": ${ADDRESS}\n"
 	if protocol == "shdr" {
-		text += "  devices: example.yaml\n"
+		text += "  devices: testdata/devices.xml\n"
 	}
 	c, err := Parse("swarf.yaml", []byte(text), func(string) (string, bool) { return address, true })
 	if err != nil {
@@ -47,6 +47,9 @@ func TestEveryProtocolTakesTheSameAddresses(t *testing.T) {
 		for address, want := range map[string]string{
 			"ftp://cnc":          "the address begins with ftp://; write HOST:PORT, alone or after " + p.scheme + "://",
 			"cnc:99999":          `the port "99999" is no number up to 65535`,
+			"http:/cnc:1":        "the address begins with http:/; write HOST:PORT",
+			"opc.tcp//cnc":       "the address begins with opc.tcp//; write HOST:PORT",
+			"7878":               "7878 is only a port; write HOST:7878",
 			"cnc:x":              `the port "x"`,
 			"cnc:1:2":            `"cnc:1:2" is no HOST or HOST:PORT`,
 			"a:1,b:2":            "is no HOST or HOST:PORT",
