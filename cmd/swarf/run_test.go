@@ -89,6 +89,26 @@ func TestReload(t *testing.T) {
 	}
 }
 
+func TestAMissingDeviceModelHoldsUpOnlyAReloadThatNeedsIt(t *testing.T) {
+	p := newPlant(t)
+	model := write(t, p.dir, "devices.xml", devices)
+	const stays = "sources:\n- {name: stays, shdr: %q, devices: devices.xml}\n"
+	away := fixture.FreeAddr(t)
+	swarf := p.run(t, p.configure(t, stays, away))
+	if err := os.Remove(model); err != nil {
+		t.Fatal(err)
+	}
+
+	p.configure(t, stays+"- {name: refused, shdr: %[1]q, devices: devices.xml}", away)
+	swarf.Signal(t, syscall.SIGHUP)
+	swarf.Await(t, "a file is missing that the next start will need")
+	swarf.Await(t, `the running one stays" error="source refused: `)
+
+	p.configure(t, stays+"- {name: comes, mtconnect: %q}", away, newMachine(t, agent.Config{}).url)
+	swarf.Signal(t, syscall.SIGHUP)
+	swarf.Await(t, `reloaded the configuration" sources=2`)
+}
+
 func TestReset(t *testing.T) {
 	p, m := newPlant(t), newMachine(t, agent.Config{})
 	p.run(t, p.configure(t, "sources: [{mtconnect: %q}]\nwindows: [{items: [load, vib], reset: MANUAL}]", m.url))

@@ -100,7 +100,9 @@ type runFlags struct {
 }
 
 // load returns the checked configuration of the file and the flags.
-func (f *runFlags) load() (*config.Config, error) {
+func (f *runFlags) load() (*config.Config, error) { return f.loadWith((*config.Config).CheckRun) }
+
+func (f *runFlags) loadWith(check func(*config.Config) error) (*config.Config, error) {
 	c, err := f.parse()
 	if err != nil {
 		return nil, err
@@ -117,7 +119,7 @@ func (f *runFlags) load() (*config.Config, error) {
 	if err := installedService().becomeUser(c); err != nil {
 		return nil, err
 	}
-	err = c.CheckRun()
+	err = check(c)
 	if len(f.SHDR) == 0 && f.Devices+f.Device != "" {
 		err = errors.Join(err, errors.New("--devices and --device go with --shdr"))
 	}

@@ -74,8 +74,11 @@ func (cmd *runCmd) Run(e *env) error {
 }
 
 func (cmd *runCmd) reload(e *env, running *engine.Engine) {
-	c, err := cmd.load()
+	c, err := cmd.loadWith((*config.Config).CheckReload)
 	if err == nil {
+		if missing := c.CheckSourceFiles(); missing != nil {
+			e.log.Warn("a file is missing that the next start will need", "error", missing)
+		}
 		err = running.Reload(c)
 	}
 	switch {

@@ -40,7 +40,6 @@ func (c *Config) checkAdapter(key string, s *Source) string {
 	if s.Devices == "" {
 		c.errorf(key+".devices", "an SHDR adapter needs its device model: give the agent's Devices.xml with --devices, or as devices in a file")
 	}
-	c.checkFile(key+".devices", s.Devices)
 	c.zone(key+".time_zone", s.TimeZone)
 	if s.NativeScale != "" {
 		c.choose(key+".native_scale", s.NativeScale, "divide", "multiply")

@@ -3,7 +3,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -70,6 +69,28 @@ func Load(file string) (*Config, error) {
 
 // CheckRun returns every error that stands in the way of "swarf run".
 func (c *Config) CheckRun() error {
+	c.checkKeys()
+	c.checkSourceFiles()
+	if len(c.errs) > 0 { // no reader will be made, and have its say
+		c.checkModels()
+	}
+	return c.takeErrors()
+}
+
+// CheckReload is CheckRun without CheckSourceFiles. A source that goes on running has
+// read its files already, and the reader of any other tells of one that is missing.
+func (c *Config) CheckReload() error {
+	c.checkKeys()
+	return c.takeErrors()
+}
+
+// CheckSourceFiles returns an error for each device model or user's certificate that is missing.
+func (c *Config) CheckSourceFiles() error {
+	c.checkSourceFiles()
+	return c.takeErrors()
+}
+
+func (c *Config) checkKeys() {
 	c.checkSources()
 	c.checkKafka(true)
 	c.checkWindows()
@@ -81,7 +102,6 @@ func (c *Config) CheckRun() error {
 	if c.SpoolLimit < 1<<20 {
 		c.errorf("spool_limit", "must be 1MiB at least")
 	}
-	return c.takeErrors()
 }
 
 // CheckReplay is CheckRun for the keys that "swarf replay" uses.
@@ -99,16 +119,6 @@ func (c *Config) CheckKafka() error {
 
 // CheckParsed returns only what Parse could not read, for a command that uses a key or two.
 func (c *Config) CheckParsed() error { return c.takeErrors() }
-
-// checkFile checks that a file, if one is named, is there to be read.
-func (c *Config) checkFile(key string, path Path) {
-	if path == "" {
-		return
-	}
-	if _, err := os.Stat(string(path)); err != nil {
-		c.errorf(key, "cannot read %s: %v", path, errors.Unwrap(err))
-	}
-}
 
 // resolve makes a file name from a configuration file relative to that file.
 func resolve(file, name string) string {

@@ -195,7 +195,7 @@ func FuzzParse(f *testing.F) {
 func TestFromChangesOnlyAgents(t *testing.T) {
 	sources := func(from string) []Source {
 		text := "kafka: {brokers: [embedded]}\nfrom: " + from +
-			"\nsources: [{mtconnect: 'http://a:5000'}, {shdr: 'b:7878', devices: example.yaml}, {isel: 'opc.tcp://c:4840'}]"
+			"\nsources: [{mtconnect: 'http://a:5000'}, {shdr: 'b:7878', devices: testdata/devices.xml}, {isel: 'opc.tcp://c:4840'}]"
 		c, err := Parse("swarf.yaml", []byte(text), os.LookupEnv)
 		if err == nil {
 			err = c.CheckRun()

@@ -69,6 +69,11 @@ sources:
       Mill:
         serial_numbr: 1 #! did you mean serial_number?
         lamp.0.color: gren #! did you mean green?
+  - shdr: saw
+    devices: example.yaml #! example.yaml:
+  - shdr: drill
+    devices: testdata/devices.xml
+    device: Mill #! no device "Mill"; it has Lathe
 opcua:
   limits:
     sessions: -1 #! negative

@@ -81,8 +81,6 @@ func (c *Config) checkUserCertificate(key string, s *Source) {
 	case s.UserCertificate != "" && s.Username != "":
 		c.errorAmong(nil, key, "give either username or user_certificate, not both")
 	}
-	c.checkFile(key+".user_certificate", s.UserCertificate)
-	c.checkFile(key+".user_key", s.UserKey)
 }
 
 // tryKeys finds every key that a reader refuses, although it tells only of the first.
