@@ -50,7 +50,7 @@ func TestAPanicWhileCompressingComesBackAndLeaksNothing(t *testing.T) {
 	}
 	next := codec.NewEncoder("mill")
 	next.open(&next.samples)
-	for range cap(codec.spares.available) + 1 { // takes each spare table and each writer in turn
+	for range cap(codec.spares.available) + 1 { // what came back last is lent first
 		next.sealSamples()
 	}
 	for _, m := range next.Flush() {

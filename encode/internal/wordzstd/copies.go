@@ -39,7 +39,7 @@ func (e *Encoder) Copies(dst, data []byte, copies []Copy, size int, ramps bool) 
 			}
 			switch {
 			case next.count > 0:
-				e.leadInto(next, data[literalStart:at])
+				e.leadInto(next) // after a copy, or first in the block
 				literalStart = at + n
 			case n == 0:
 				length := min(copies[0].Length-copied, room)

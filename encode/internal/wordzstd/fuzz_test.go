@@ -28,19 +28,21 @@ func FuzzWords(f *testing.F) {
 func FuzzColumns(f *testing.F) {
 	e := new(Encoder)
 	decoder := newDecoder(f)
-	for kind := range uint8(4) {
+	for kind := range uint8(5) {
 		f.Add(uint64(1), kind)
 	}
 	f.Fuzz(func(t *testing.T, seed uint64, kind uint8) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		n := 1 + random.IntN(MaxBytes/8>>random.IntN(8))
-		switch kind % 4 {
+		switch kind % 5 {
 		case 0:
 			roundTrip(t, e, decoder, patchwork(random, n))
 		case 1:
 			roundTrip(t, e, decoder, decimals(random, n))
 		case 2:
 			tailsRoundTrip(t, e, decoder, decimals(random, n))
+		case 3:
+			sharedRampsRoundTrip(t, e, decoder, random)
 		default:
 			copiesRoundTrip(t, e, decoder, random, 4*n)
 		}

@@ -56,12 +56,11 @@ func steadyLag(step uint64) int {
 	return 1
 }
 
-// leadInto ends a block with literals, and the part of s that its own block lacks.
-func (b *block) leadInto(s stride, literals []byte) {
+// leadInto ends a block with the part of s that its own block lacks. No literals may be waiting for a match.
+func (b *block) leadInto(s stride) {
 	lead := s.data[:8*s.lag+s.first+s.width]
-	b.addLiterals(literals)
 	b.addLiterals(lead)
-	b.add(len(literals)+len(lead), 8-s.width, 8*s.lag+repeatOffsets)
+	b.add(len(lead), 8-s.width, 8*s.lag+repeatOffsets)
 }
 
 // appendBlock appends the stride's own block, with its header.
