@@ -29,6 +29,18 @@ func TestRowsWaitForTheLingerAndNoLonger(t *testing.T) {
 	})
 }
 
+func TestAFullCommitLeavesWithoutAnotherFrame(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.config.Linger = time.Minute
+		r.start()
+		r.send(r.observe("vib", ingest.Observation{Values: make([]float64, 2*commitBytes/sampleBytes)}))
+		r.wait(10 * time.Millisecond)
+		if r.Status().Bytes < commitBytes {
+			t.Errorf("only %d bytes are committed", r.Status().Bytes)
+		}
+	})
+}
+
 func TestAStopCommitsWhatWasReadAndTheNextStartGoesOn(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start()

@@ -18,6 +18,9 @@ const (
 
 	// idleCommit is how often a position and state without rows are stored.
 	idleCommit = 5 * time.Second
+
+	// fullWait is the longest that a full commit waits for the next frame.
+	fullWait = 2 * time.Millisecond
 )
 
 // schedule says when the rows in the encoder are to be committed.
@@ -48,6 +51,21 @@ func (s *Stream) noteRows(count int, urgent bool) {
 	due := s.nextMultiple(time.Now(), max(period, 1))
 	if next.due.IsZero() || due.Before(next.due) {
 		next.due = due
+	}
+}
+
+// noteFull makes a full commit due. A commit waits until all is compressed, and little
+// of that remains once the next frame has come. So it gives that frame a moment.
+func (s *Stream) noteFull(now time.Time, frameHasCome bool) {
+	if !s.commitIsFull() {
+		return
+	}
+	due := now
+	if !frameHasCome {
+		due = now.Add(fullWait)
+	}
+	if due.Before(s.nextCommit()) {
+		s.committer.schedule.due = due
 	}
 }
 

@@ -194,9 +194,8 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		s.endGathering(ctx, now)
 		s.repeatStatus(now)
 		f := frames.Peek()
-		// A commit waits until all is compressed. One that is only full is left until
-		// the next frame has come, by when little of that remains.
-		if s.committer.err != nil || !now.Before(s.nextCommit()) || f != nil && s.commitIsFull() {
+		s.noteFull(now, f != nil)
+		if s.committer.err != nil || !now.Before(s.nextCommit()) {
 			s.commit(ctx)
 			continue
 		}
