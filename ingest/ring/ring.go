@@ -2,7 +2,7 @@
 //
 // Slots are filled and read in place, so their storage is reused. A side that
 // cannot go on parks on a channel; the other side touches that channel only
-// when someone is parked.
+// when someone is parked, so a hand-over costs less than a channel's.
 package ring
 
 import (

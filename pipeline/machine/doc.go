@@ -2,8 +2,8 @@
 // protocol: its modes, programs, jobs, parts, tools and alerts.
 //
 // A machine is a tree of elements (channels, spindles, tools, jobs), and each
-// element has facts. The tables in mtconnect.go and isel.go say which item
-// reports which fact, and [Bindings] override them. The other facts are derived.
+// element has facts. The tables in mtconnect.go, machinetool.go and isel.go say which
+// item reports which fact, and [Bindings] override them. The other facts are derived.
 //
 // A pipeline runs one [Model] for its source, feeds it in step with the observations,
 // and saves it with the rest of its state. Each machine's [Timeline] holds the rules

@@ -166,6 +166,7 @@ func (mo *Model) recordTool(r toolRecord, t int64) {
 		t = max(t, cell.Get().removedAt)
 	}
 	mo.writeTool(r, t, false)
+	// A tool beyond the limit is not remembered, and gives rows whenever it is reported.
 	limit := 2 * maxTools * max(1, len(mo.machines))
 	if cell == nil && len(mo.tools) >= limit && mo.removedTools > 0 {
 		mo.forgetTools(func(r toolRecord) bool { return r.removedAt != 0 })

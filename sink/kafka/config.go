@@ -19,7 +19,8 @@ const (
 	defaultPartitions = 6
 	maxPrefix         = 240 // a topic's name may have 249 characters
 
-	// defaultMaxMessage is just under every Kafka's default max.message.bytes.
+	// defaultMaxMessage is just under every Kafka's default max.message.bytes, and under
+	// the 1,046,528 bytes of a request at which Azure Event Hubs hangs up.
 	defaultMaxMessage = 1_000_000
 	leastMaxMessage   = 64_000
 	mostMaxMessage    = 64 << 20

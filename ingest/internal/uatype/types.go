@@ -1,5 +1,6 @@
 // Package uatype learns the data types of an OPC UA server, and takes its values
 // apart by them: a structure into its fields, an enumeration into its name.
+// gopcua decodes only the types that are compiled in.
 //
 // The definitions and the bytes are a stranger's. A definition may refer to itself
 // or be wrong, so every walk is bounded, and a body must end where its fields do.

@@ -70,7 +70,7 @@ func Dial(ctx context.Context, addr string, security Security) (*Conn, error) {
 	defer cancel()
 	var dialer interface {
 		DialContext(ctx context.Context, network, addr string) (net.Conn, error)
-	} = &net.Dialer{}
+	} = &net.Dialer{} // with TCP keep-alives: Azure Event Hubs drops a connection that is idle for four minutes
 	if security.TLS != nil {
 		dialer = &tls.Dialer{Config: security.TLS}
 	}
