@@ -66,10 +66,10 @@ func appendDoubleQuoted(out []byte, text string) (_ []byte, rest string) {
 func appendUnquoted(out []byte, text string) (_ []byte, rest string) {
 	end := len(out) // without trailing blanks
 	for i := 0; i < len(text); i++ {
-		switch {
-		case text[i] == '\n':
+		switch text[i] {
+		case '\n':
 			return out[:end], text[i+1:]
-		case text[i] == '\\':
+		case '\\':
 			i++
 			if i < len(text) && text[i] != '\n' {
 				out = append(out, text[i])
