@@ -16,6 +16,7 @@ type entry struct {
 	details []ingest.Detail
 
 	size   int
+	rows   int    // the samples and events that were pushed, before any thinning
 	number uint64 // of the last batch pushed that this one covers
 	model  int
 	queued time.Time

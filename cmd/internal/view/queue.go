@@ -110,6 +110,7 @@ func (q *Queue) Push(whole *pipeline.Batch) {
 	}
 	e := q.spare.Get().(*entry)
 	e.fill(b, size)
+	e.rows = len(whole.Samples) + len(whole.Events)
 
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -13,7 +13,7 @@ import (
 // nobody watches rest: once a flood of rows has come within restPeriod, they get no
 // batch for as long again, and then a snapshot. While the flood lasts, the next rest
 // follows at once. A watcher ends a rest at once, and the loss of the source is shown
-// at once. The queue goes on following, and its other views get every batch.
+// at once. The queue goes on following, and its other views get every batch (thin.go).
 const (
 	restPeriod = 250 * time.Millisecond
 
@@ -53,19 +53,20 @@ func (q *Queue) RestUnless(watched func() bool) {
 	q.rest = rest{slot: q.slots[len(q.slots)-1], watched: watched}
 }
 
-// pass returns what the views are to see of a batch, or nil for nothing.
-func (r *rest) pass(b *pipeline.Batch) *pipeline.Batch {
+// pass returns what the views are to see of an entry, or nil for nothing.
+func (r *rest) pass(e *entry) *pipeline.Batch {
+	b := &e.batch
 	if b.Catalog != nil {
 		r.items = len(b.Catalog.Items)
 	}
 	switch {
 	case !r.resting:
-		r.count(b)
+		r.count(e.rows)
 		return b
 	case b.Skipped:
 		return r.end(*b)
 	}
-	r.rows += len(b.Samples) + len(b.Events)
+	r.rows += e.rows
 	r.missed.add(b)
 	r.keepSeries(b.Samples)
 	if !b.Connected {
@@ -104,13 +105,13 @@ func (r *rest) withWholeSeries(values []pipeline.Block) []pipeline.Block {
 }
 
 // count begins a rest after the batch that makes a flood.
-func (r *rest) count(b *pipeline.Batch) {
+func (r *rest) count(rows int) {
 	now := time.Now()
 	if now.Sub(r.since) > restPeriod {
 		r.since = now
 		r.rows = 0
 	}
-	r.rows += len(b.Samples) + len(b.Events)
+	r.rows += rows
 	if r.isFlooded() {
 		r.startPeriod(true)
 	}

@@ -102,14 +102,32 @@ func TestRestsFollowEachOtherWhileAFloodLasts(t *testing.T) {
 	})
 }
 
+// thinUnless has the rest that is under way thin its batches.
+func (r *restingRig) thinUnless(needsAll func() bool) {
+	r.mu.Lock()
+	r.ThinUnless(needsAll)
+	r.mu.Unlock()
+	r.send()
+	r.expect("")
+}
+
+func TestAThinnedFloodIsStillAFlood(t *testing.T) {
+	afterAFlood(t, false, func(r *restingRig) {
+		r.thinUnless(func() bool { return false })
+		r.flood()
+		time.Sleep(restPeriod + restCheck)
+		r.expect("load=4999")
+		r.expectOfSecond("skipped load=4999")
+		r.send(number("load", 1))
+		time.Sleep(restCheck)
+		r.expectOfSecond()
+	})
+}
+
 func TestOnlyARestWithoutAPlotThinsBatches(t *testing.T) {
 	afterAFlood(t, false, func(r *restingRig) {
 		var plotted atomic.Bool
-		r.mu.Lock()
-		r.ThinUnless(plotted.Load)
-		r.mu.Unlock()
-		r.send()
-		r.expect("")
+		r.thinUnless(plotted.Load)
 
 		batch := []observation{number("load", 1), number("vib", 2, 3), number("vib", 4, 5), number("load", 6)}
 		const whole = "load=1 vib=3 vib=5 load=6"

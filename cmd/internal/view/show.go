@@ -151,7 +151,7 @@ func (q *Queue) show(e *entry) {
 		case !mayRest:
 			q.showTo(s, &e.batch, e.model)
 		default:
-			if b := q.rest.pass(&e.batch); b != nil {
+			if b := q.rest.pass(e); b != nil {
 				q.showTo(s, b, e.model)
 			}
 		}
