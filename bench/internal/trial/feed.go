@@ -55,6 +55,7 @@ type source struct {
 	send  func(ctx context.Context, from, to int64) error
 	batch int64 // how many to send at once
 	agent *agent.Agent
+	made  []sim.Observation // see observations
 
 	mu   sync.Mutex // guards sent
 	sent []mark     // an agent's documents, each just before it was written
@@ -157,12 +158,13 @@ func (s *source) numberSender(w io.Writer) func(context.Context, int64, int64) e
 	}
 }
 
+// observations returns a part of the workload, which holds until the next call.
 func (s *source) observations(from, to int64) []sim.Observation {
-	observations := make([]sim.Observation, 0, to-from)
+	s.made = s.made[:0]
 	for i := from; i < to; i++ {
-		observations = append(observations, s.workload.Observation(i))
+		s.made = append(s.made, s.workload.Observation(i))
 	}
-	return observations
+	return s.made
 }
 
 // flood feeds as fast as the program reads, up to a number of observations or

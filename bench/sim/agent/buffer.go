@@ -46,7 +46,7 @@ func (b *buffer) add(item *model.Item, o sim.Observation) {
 // read returns up to count records that a filter selects in [from, end),
 // and the sequence to go on from.
 func (b *buffer) read(f *filter, from, end uint64, count int) ([]*record, uint64) {
-	var records []*record
+	records := make([]*record, 0, min(uint64(count), end-min(from, end)))
 	for ; from < end && len(records) < count; from++ {
 		if r := b.at(from); f.selects(r.item) {
 			records = append(records, r)
@@ -59,7 +59,7 @@ func (b *buffer) read(f *filter, from, end uint64, count int) ([]*record, uint64
 func (b *buffer) current(f *filter, sequence uint64) []*record {
 	s := b.latest
 	if sequence != b.next-1 {
-		s = maps.Clone(b.expired)
+		s = b.expired.clone()
 		for i := b.first; i <= sequence; i++ {
 			s.apply(b.at(i))
 		}
@@ -90,6 +90,14 @@ func (b *buffer) remodel(m *model.Model) {
 // a condition each that is active.
 type state map[string][]*record
 
+func (s state) clone() state {
+	cloned := make(state, len(s))
+	for id, held := range s {
+		cloned[id] = slices.Clone(held)
+	}
+	return cloned
+}
+
 func (s state) apply(r *record) {
 	if r.item == nil {
 		return
@@ -100,7 +108,11 @@ func (s state) apply(r *record) {
 	case model.DataSet, model.Table:
 		s[r.Item] = []*record{mergeEntries(held, r)}
 	default:
-		s[r.Item] = []*record{r}
+		if len(held) == 1 {
+			held[0] = r
+		} else {
+			s[r.Item] = []*record{r}
+		}
 	}
 }
 

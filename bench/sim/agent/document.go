@@ -45,22 +45,32 @@ func (f format) contentType() string {
 }
 
 func (f format) append(b []byte, d document) []byte {
-	slices.SortFunc(d.records, func(x, y *record) int {
-		if x.item.Component != y.item.Component {
-			return x.item.Index - y.item.Index
-		}
-		if x.item.Group != y.item.Group {
-			return strings.Compare(y.item.Group, x.item.Group) // Samples, Events, Condition
-		}
-		if f.json == 2 && x.element() != y.element() {
-			return strings.Compare(x.element(), y.element())
-		}
-		return cmp.Compare(x.sequence, y.sequence)
-	})
+	d.records = f.inOrder(d.records)
 	if f.json != 0 {
 		return f.appendJSON(b, d)
 	}
 	return f.appendXML(b, d)
+}
+
+// inOrder returns records list by list. Within a list they go by sequence, and in
+// JSON version 2 by element first.
+func (f format) inOrder(records []*record) []*record {
+	var lists [][]*record
+	for _, r := range records {
+		for len(lists) <= r.item.List {
+			lists = append(lists, nil)
+		}
+		lists[r.item.List] = append(lists[r.item.List], r)
+	}
+	for _, list := range lists {
+		slices.SortFunc(list, func(x, y *record) int {
+			if f.json == 2 && x.element() != y.element() {
+				return strings.Compare(x.element(), y.element())
+			}
+			return cmp.Compare(x.sequence, y.sequence)
+		})
+	}
+	return slices.Concat(lists...)
 }
 
 func (a *Agent) header() *model.Node {
@@ -172,10 +182,14 @@ func (f format) name(b []byte, name string) []byte {
 
 // text appends an attribute, unless it is empty.
 func (f format) text(b []byte, name, value string) []byte {
-	switch {
-	case value == "":
+	if value == "" {
 		return b
-	case f.json != 0:
+	}
+	return f.attribute(b, name, value)
+}
+
+func (f format) attribute(b []byte, name, value string) []byte {
+	if f.json != 0 {
 		return appendString(appendKey(b, name), value)
 	}
 	return model.AppendAttr(b, name, value)

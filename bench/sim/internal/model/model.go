@@ -4,6 +4,7 @@ package model
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -13,6 +14,8 @@ type Model struct {
 	Devices    []*Device
 	Items      []*Item // in the document's order, so grouped by component
 	ByID       map[string]*Item
+
+	components int // counts those that have been read
 }
 
 // Device is a device, or an agent's description of itself.
@@ -43,9 +46,13 @@ const (
 	AssetEvent
 )
 
+// groups are in the order in which an agent lists them.
+var groups = []string{"Samples", "Events", "Condition"}
+
 // Item is a data item.
 type Item struct {
 	Index     int
+	List      int // orders the lists of a streams document: by component, and then by group
 	Component *Component
 	Shape     Shape
 	Element   string // the name of its observations
@@ -102,10 +109,13 @@ func (m *Model) addComponent(device *Device, n *Node) {
 	component := &Component{Device: device, Type: n.Name, ID: n.Get("id"), Name: n.Get("name")}
 	for _, d := range n.Under("DataItems") {
 		item := newItem(d)
-		item.Index, item.Component = len(m.Items), component
+		item.Index = len(m.Items)
+		item.Component = component
+		item.List = len(groups)*m.components + slices.Index(groups, item.Group)
 		m.Items = append(m.Items, item)
 		m.ByID[item.ID] = item
 	}
+	m.components++
 	for _, child := range n.Under("Components") {
 		m.addComponent(device, child)
 	}
