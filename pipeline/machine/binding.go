@@ -270,15 +270,18 @@ func byLengthOfName(a, b string) int {
 	return cmp.Or(strings.LastIndex(a, ".")-strings.LastIndex(b, "."), strings.Compare(a, b))
 }
 
-// bound returns the first element of this kind and name, and adds it if the
-// rules found none.
+// bound returns the first element of this kind and name, or else one whose name
+// differs only in letter case. It adds one if the rules found neither.
 func (e *element) bound(kind Kind, name string) *element {
 	if kind == Root {
 		return e
 	}
 	var found *element
 	e.walk(func(c *element) {
-		if found == nil && c.kind == kind && c.name == name {
+		if c.kind != kind || !strings.EqualFold(c.name, name) {
+			return
+		}
+		if found == nil || (c.name == name && found.name != name) {
 			found = c
 		}
 	})

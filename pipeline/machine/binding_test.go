@@ -39,6 +39,12 @@ func TestBindings(t *testing.T) {
 	}
 }
 
+func TestABindingFindsItsPathInAnyLetterCase(t *testing.T) {
+	r := readyMill(t, bindings{"channel.path.feed_override": {Item: "Sload", Scale: 100}})
+	r.Say("Sload=0.5")
+	r.shows("channel.Path.feed_override=50")
+}
+
 func TestDeviceCanBeLeftOut(t *testing.T) {
 	r := newRig(t, millModel(t), bindings{"serve": {Value: "false"}}, nil)
 	r.Say("exec=ACTIVE")
