@@ -17,7 +17,7 @@ type Control struct {
 	conn    *client.Conn
 	session *client.Session
 	device  *uaread.Node
-	assume  Assumptions
+	assume  *Assumptions
 }
 
 // Control returns the present connection, or nil while there is none.

@@ -31,7 +31,7 @@ func New(cfg Config) (*Source, error) {
 			s.control.Store(nil)
 			return
 		}
-		s.control.Store(&Control{conn: conn, session: conn.Session, device: t.Devices[0], assume: cfg.Assume})
+		s.control.Store(&Control{conn: conn, session: conn.Session, device: t.Devices[0], assume: &cfg.Assume})
 	}
 	var err error
 	s.reader, err = uaread.New(uaread.Config{
