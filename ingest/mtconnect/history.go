@@ -9,8 +9,12 @@ import (
 	"swarf/ingest"
 )
 
-// historySize is how many of the latest sequences are remembered.
-const historySize = 1024
+const (
+	// historySize is how many of the latest sequences are remembered.
+	historySize = 1024
+	// epochSize is how many sequences a slot's lap can tell apart.
+	epochSize = historySize << 32
+)
 
 // history remembers what was read under the latest sequences. It tells a repeat
 // from an observation that comes late, and from another under the same sequence.
@@ -29,6 +33,7 @@ type hashedItem struct {
 }
 
 // slot is a fingerprint in 12 bytes without a pointer, as each source has a thousand.
+// Its hashes matter only when an agent gives a sequence out again.
 type slot struct {
 	lap  uint32 // the low bits of its sequence over historySize
 	item uint32 // by hashItem; 0 if several observations had the sequence
@@ -79,14 +84,18 @@ func (h *history) lookUp(sequence uint64) (slot, uint64) {
 	if s.time == 0 {
 		return s, 0
 	}
-	laps := int32(s.lap - uint32(sequence/historySize))
-	return s, sequence + uint64(laps)*historySize
+	lapsAgo := uint32(h.last/historySize) - s.lap
+	return s, (h.last/historySize-uint64(lapsAgo))*historySize + sequence%historySize
 }
 
 func (h *history) record(o *ingest.Observation) {
 	if h.slots == nil {
 		h.slots = new([historySize]slot)
 		h.seed = maphash.MakeSeed()
+	}
+	if o.Sequence > h.last && o.Sequence-h.last >= epochSize/2 { // old slots would pass for new ones
+		clear(h.slots[:])
+		h.floor = max(h.floor, h.last+1)
 	}
 	old, held := h.lookUp(o.Sequence)
 	h.last = max(h.last, o.Sequence)

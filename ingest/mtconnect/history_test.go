@@ -29,3 +29,20 @@ func TestHistoryKnowsASequenceOfAnySize(t *testing.T) {
 		}
 	}
 }
+
+func TestHistoryTakesNothingForReadAfterAJump(t *testing.T) {
+	for _, jump := range []uint64{1 << 20, 1 << 41, 3 << 40, 1 << 42, 1 << 62} {
+		var h history
+		item := &ingest.Item{ID: "x"}
+		for sequence := range uint64(historySize) {
+			h.record(&ingest.Observation{Sequence: 1 + sequence, Item: item})
+		}
+		if !h.isUnread(jump + 5) {
+			t.Errorf("%d counts as read before the jump", jump+5)
+		}
+		h.record(&ingest.Observation{Sequence: jump + 6, Item: item})
+		if !h.isUnread(jump+5) || h.isUnread(jump+6) || h.isUnread(5) {
+			t.Errorf("after a jump by %d, the wrong sequences count as unread", jump)
+		}
+	}
+}

@@ -74,8 +74,7 @@ func (p *packer) unpack(src *source, changes []Change) {
 	}
 }
 
-// wholeState returns the source's keys, packed or not. It is for reading only, unless
-// it takes the place of both.
+// wholeState returns the source's keys, packed or not. Its values may be the source's own.
 func (src *source) wholeState() map[string][]byte {
 	if src.packed == nil {
 		return src.state

@@ -48,3 +48,36 @@ func TestAPackedStateEqualsOneThatNeverIs(t *testing.T) {
 		t.Errorf("only %d commits left the state packed", whilePacked)
 	}
 }
+
+func TestAPackedStateOutlastsChangesSegmentsAndARestart(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, 0)
+	want := map[string][]byte{}
+	var all []Change
+	for i := range 2 * leastPacked {
+		key := strconv.Itoa(i)
+		want[key] = []byte("value of " + key)
+		all = append(all, Change{Op: Set, Key: key, Value: want[key]})
+	}
+	commit(t, s, Commit{Source: "mill", State: all})
+	commit(t, s, Commit{Source: "mill", Position: []byte("quiet")})
+	commit(t, s, Commit{Source: "mill", State: []Change{{Op: Append, Key: "1", Value: []byte("!")}, {Op: Set, Key: "2"}}})
+	want["1"] = []byte("value of 1!")
+	want["2"] = nil
+	s.rollAt = s.end
+	commit(t, s, Commit{Source: "mill", Position: []byte("in a new segment")})
+	if s.sources["mill"].packed == nil {
+		t.Fatal("the snapshot was not of a packed state")
+	}
+	commit(t, s, Commit{Source: "mill", State: []Change{{Op: Delete, Key: "3"}}})
+	delete(want, "3")
+
+	for _, when := range []string{"before", "after"} {
+		if got := s.Restore("mill").State; !maps.EqualFunc(got, want, bytes.Equal) {
+			t.Errorf("%s a restart the state is %q", when, got)
+		}
+		must(t, s.Close())
+		s = open(t, dir, 0)
+	}
+	must(t, s.Close())
+}

@@ -5,6 +5,9 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
+
+	"swarf/cmd/internal/config"
+	"swarf/cmd/internal/reader"
 )
 
 // A large plant's heap is nearly all models and nodes, which stay, and steady work adds
@@ -17,8 +20,6 @@ import (
 //     heap may therefore grow freely up to what the machines are about to need anyway.
 
 const (
-	largePlant = 100 // sources
-
 	// How far the heap may grow between two collections, in percent.
 	smallPlantGrowth    = 50
 	leastGrowth         = 5
@@ -35,14 +36,15 @@ const (
 	calmTime = 30 * time.Second
 )
 
-// tuneCollector sets the garbage collector for a number of sources, until ctx ends.
-func tuneCollector(ctx context.Context, sources int) {
-	if sources <= largePlant {
+// tuneCollector sets the garbage collector for a plant, until ctx ends. GOMEMLIMIT
+// holds whatever it sets.
+func tuneCollector(ctx context.Context, c *config.Config) {
+	if !reader.HasManySources(c) {
 		debug.SetGCPercent(smallPlantGrowth)
 		return
 	}
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
-	room := heapRoom{expected: baseBytes + uint64(sources)*bytesPerSource, growth: leastGrowth}
+	room := heapRoom{expected: baseBytes + uint64(len(c.Sources))*bytesPerSource, growth: leastGrowth}
 	began := time.Now()
 	for inForce := 0; ; {
 		metrics.Read(heap)

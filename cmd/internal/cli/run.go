@@ -52,7 +52,7 @@ func (cmd *runCmd) Run(e *env) error {
 	ctx, cancel := e.limited(cmd.For)
 	defer cancel()
 	if os.Getenv("GOGC") == "" {
-		go tuneCollector(ctx, len(c.Sources))
+		go tuneCollector(ctx, c)
 	}
 	p, err := startProduct(ctx, e, c)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"swarf/cmd/internal/reader"
 	"swarf/cmd/internal/view"
 	"swarf/ingest"
 	"swarf/ingest/ring"
@@ -14,13 +15,11 @@ import (
 // A source's first contact costs as much as several seconds of its work, most of it in
 // building its nodes. If a thousand make it at once, they all hold their models and
 // snapshots while they wait for a processor, and their views fall so far behind that they
-// do the work twice. So the readers of a large plant begin one after another. None waits
-// for another's answer, only for a bounded time.
+// do the work twice. So the agents of a large plant are first asked one after another.
+// None waits for another's answer, only for a bounded time, which its buffer bridges.
+// Adapters and OPC UA servers keep nothing for us, and are read at once.
 
 const (
-	// admittedAtOnce is the most sources whose readers all begin together.
-	admittedAtOnce = 100
-
 	// The next reader begins after leastAdmitPause, or, while the views have more than
 	// admitBacklog bytes to show, after up to mostAdmitPause.
 	leastAdmitPause = 2 * time.Millisecond
@@ -51,6 +50,14 @@ func (a *admission) wait(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// inTurn returns a source's reader, which waits for its turn if it can do so without loss.
+func (a *admission) inTurn(r reader.Reader) ingest.Source {
+	if !r.Unhurried {
+		return r
+	}
+	return &admittedReader{Source: r, admission: a}
 }
 
 // admittedReader is a reader whose first Read waits for its turn.

@@ -8,7 +8,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"swarf/cmd/internal/reader"
 	"swarf/cmd/internal/view"
+	"swarf/ingest"
+	"swarf/ingest/ring"
 	"swarf/pipeline"
 )
 
@@ -44,4 +47,35 @@ func TestReadersBeginInTurnAndNeverWaitForLong(t *testing.T) {
 			t.Errorf("after a stop it took %s", took)
 		}
 	})
+}
+
+// unanswered is a source that notes when it was first asked, and never answers.
+type unanswered struct{ asked chan<- time.Time }
+
+func (s unanswered) Read(ctx context.Context, _ ingest.Position, _ *ring.Ring[ingest.Frame]) error {
+	s.asked <- time.Now()
+	<-ctx.Done()
+	return nil
+}
+
+func TestOnlyUnhurriedReadersWaitAndNoneForAnAnswer(t *testing.T) {
+	const readers = 10
+	for unhurried, want := range map[bool]time.Duration{true: readers * leastAdmitPause, false: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			a := newAdmission(new(view.Budget))
+			began := time.Now()
+			asked := make(chan time.Time, readers)
+			for range readers {
+				source := a.inTurn(reader.Reader{Source: unanswered{asked}, Unhurried: unhurried})
+				go func() { _ = source.Read(t.Context(), ingest.Position{}, nil) }()
+			}
+			var last time.Time
+			for range readers {
+				last = <-asked
+			}
+			if took := last.Sub(began); took != want {
+				t.Errorf("with Unhurried %t, the last began after %s, want %s", unhurried, took, want)
+			}
+		})
+	}
 }

@@ -70,10 +70,7 @@ func (e *Engine) startSource(c *config.Config, s *source) (err error) {
 		s.views = view.NewQueue(s.log, &e.viewBudget)
 	}
 	settings := e.streamConfig(c, s.config.Name)
-	settings.Reader = s.reader
-	if len(c.Sources) > admittedAtOnce {
-		settings.Reader = &admittedReader{Source: s.reader, admission: e.admission}
-	}
+	settings.Reader = e.admission.inTurn(s.reader)
 	settings.Pipeline = s.rules
 	settings.Views = s.views
 	settings.OnModel = e.noteModel

@@ -133,7 +133,7 @@ func isLink(owner reflect.Type, field string) bool {
 	return false
 }
 
-// unlinkedDevice leaves out all that ingest.NewCatalog fills in, which has cycles.
+// unlinkedDevice clears the links and nils that a damaged file may hold.
 func unlinkedDevice(d ingest.Device) ingest.Device {
 	d.Component = unlinkedComponent(d.Component)
 	d.Index = 0

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -224,6 +225,30 @@ func TestAToolThatComesWithTheCatalogIsNeverGone(t *testing.T) {
 	})
 	if !slices.Equal(r.tools, []string{"T7", "T7"}) {
 		t.Errorf("the restatement and the asset give the tools %v", r.tools)
+	}
+}
+
+func TestSavesOfToolsAreSpacedButNotLeftToALostSource(t *testing.T) {
+	dir := t.TempDir()
+	r := start(t, dir, "mtconnect")
+	catalog := sample(t).catalog
+	r.frame(catalog, ingest.CaughtUp, time.Hour)
+	toolsAfterKill := func() int {
+		r.store.Flush()
+		return len(start(t, dir, "mtconnect").tools)
+	}
+	for i, want := range []int{0, 2, 2, 2, 2, 6, 6} { // a new tool each second
+		r.pipeline.Process(&ingest.Frame{
+			Catalog: catalog, Link: ingest.CaughtUp, Arrival: int64(time.Hour + time.Duration(i+1)*time.Second),
+			Assets: []ingest.Asset{machinetest.Tool("T"+strconv.Itoa(i), 7, 1, 2)},
+		})
+		if got := toolsAfterKill(); got != want {
+			t.Errorf("after %d s, %d tools are stored, want %d", i+1, got, want)
+		}
+	}
+	r.frame(catalog, ingest.Down, time.Hour+8*time.Second)
+	if got := toolsAfterKill(); got != 7 {
+		t.Errorf("once the source is lost, %d tools are stored", got)
 	}
 }
 

@@ -14,7 +14,8 @@ import (
 
 // The saves that tools and windows cause are spaced, as an Okuma removes a tool and adds
 // it again each time that it moves, and each save syncs a file. The spacing doubles while
-// the changes go on. A catalog is saved at once.
+// the changes go on. A catalog is saved at once, and so is what a lost source has left,
+// as no later batch may come.
 const (
 	leastSaveSpacing = int64(2 * time.Second)
 	mostSaveSpacing  = int64(2 * time.Minute)
@@ -143,15 +144,21 @@ func (v *View) Apply(b *pipeline.Batch) {
 	v.noteBands(b.Spectra)
 	v.show(b) // while a tool that comes after a restatement in this batch is still awaited
 	v.changed = v.tools.note(b.Machines) || v.changed
+	v.saveIfDue(b)
+}
+
+func (v *View) saveIfDue(b *pipeline.Batch) {
 	since := b.Now - v.savedAt
-	if b.Catalog != nil || v.changed && (since >= v.spacing || since < 0) {
-		v.spacing = min(2*v.spacing, mostSaveSpacing)
-		if b.Catalog != nil || since > 2*mostSaveSpacing {
-			v.spacing = leastSaveSpacing
-		}
-		v.savedAt = b.Now
-		v.save()
+	due := since >= v.spacing || since < 0 || !b.Connected
+	if b.Catalog == nil && (!v.changed || !due) {
+		return
 	}
+	v.spacing = min(2*v.spacing, mostSaveSpacing)
+	if b.Catalog != nil || since > 2*mostSaveSpacing {
+		v.spacing = leastSaveSpacing
+	}
+	v.savedAt = b.Now
+	v.save()
 }
 
 // show passes a batch on, with what is remembered.

@@ -24,7 +24,8 @@ type Reader struct {
 	// Catalog is the model of a source that takes it from the configuration, else nil.
 	Catalog *ingest.Catalog
 
-	// Unhurried marks an agent of a large plant, whose frames may wait while nobody watches.
+	// Unhurried marks an agent of a large plant. It may wait for its turn to begin, and
+	// its frames may wait while nobody watches.
 	Unhurried bool
 
 	// Serve builds the source's tree. It may be called again once that is closed.
