@@ -17,16 +17,18 @@ func TestEncodersThatReleaseTheirStorageKeepTheirMessagesApart(t *testing.T) {
 		e.Add(&pipeline.Batch{Gaps: []ingest.Gap{{Start: 1, End: end, Cause: ingest.SpoolDamaged}}})
 		return e.Flush()[0].Value
 	}
-	first := codec.NewEncoder("first")
-	second := codec.NewEncoder("second")
-	for round := range int64(40) {
-		want := bytes.Clone(flush(codec.NewEncoder("first"), 2+round))
-		held := flush(first, 2+round)
-		flush(second, 100)
-		second.Release()
-		if !bytes.Equal(held, want) {
-			t.Fatalf("in round %d a message differs from a new encoder's", round)
+	mill := codec.NewEncoder("mill")
+	want := bytes.Clone(flush(mill, 2))
+	for round := range 40 {
+		mill.Release()
+		held := flush(mill, 2)
+		others := []*Encoder{codec.NewEncoder("lathe"), codec.NewEncoder("saw"), codec.NewEncoder("press")}
+		for _, other := range others {
+			flush(other, 100)
 		}
-		first.Release()
+		if !bytes.Equal(held, want) {
+			t.Fatalf("in round %d other encoders have changed a message", round)
+		}
+		others[0].Release()
 	}
 }
