@@ -243,28 +243,35 @@ func (s *Subscription) yield(m *ua.NotificationMessage, more bool) (Message, err
 }
 
 // fingerprint tells a message that is sent again from another of its number.
-type fingerprint struct{ number, parts, size, checksum uint32 }
+type fingerprint struct {
+	number, parts, size, checksum uint32
+	published                     int64 // if the checksum leaves something out
+}
 
 func fingerprintOf(m *ua.NotificationMessage) fingerprint {
 	f := fingerprint{number: m.SequenceNumber, parts: uint32(len(m.NotificationData))}
 	for _, data := range m.NotificationData {
 		switch body := data.Value.(type) {
 		case wire.DataChanges:
-			f.add(body)
+			f.add(body, m.PublishTime)
 		case wire.Events:
-			f.add(body)
+			f.add(body, m.PublishTime)
 		}
 	}
 	return f
 }
 
-// add takes only both ends of a long body. The last value's timestamps lie there.
-func (f *fingerprint) add(body []byte) {
+// add lets the message's time stand for the middle of a long body, such as a
+// waveform's. The ends alone may be the same in two messages.
+func (f *fingerprint) add(body []byte, published time.Time) {
 	const end = 16 << 10
-	head := min(len(body), end)
 	f.size += uint32(len(body))
-	f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body[:head])
-	f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body[max(head, len(body)-end):])
+	if len(body) > 2*end && !published.IsZero() {
+		f.published = published.UnixNano()
+		f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body[:end])
+		body = body[len(body)-end:]
+	}
+	f.checksum = crc32.Update(f.checksum, crc32.IEEETable, body)
 }
 
 // endOf returns an error if a message says that the subscription has ended.

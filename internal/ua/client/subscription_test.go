@@ -12,6 +12,7 @@ import (
 	"github.com/gopcua/opcua/ua"
 
 	"swarf/internal/ua/channel"
+	"swarf/internal/ua/wire"
 )
 
 // scripted returns a connection to a server that answers each request as it is told.
@@ -110,6 +111,23 @@ func TestEachMessageIsYieldedOnce(t *testing.T) {
 		}
 		if strings.Join(got, " ") != c.want || !errors.Is(err, ErrSubscriptionLost) {
 			t.Errorf("%s: got %q and %v; want %q", name, got, err, c.want)
+		}
+	}
+}
+
+func TestALongMessageThatDiffersInItsMiddleIsNoRepeat(t *testing.T) {
+	long := func(middle byte, published time.Time) fingerprint {
+		body := make(wire.DataChanges, 100_000)
+		body[len(body)/2] = middle
+		return fingerprintOf(&ua.NotificationMessage{SequenceNumber: 1, PublishTime: published, NotificationData: []*ua.ExtensionObject{{Value: body}}})
+	}
+	for name, times := range map[string][2]time.Time{"with a time": {time.Unix(1, 0), time.Unix(2, 0)}, "without one": {}} {
+		first := long(0, times[0])
+		if long(1, times[1]) == first {
+			t.Errorf("%s: another message passes for a repeat", name)
+		}
+		if long(0, times[0]) != first {
+			t.Errorf("%s: a repeat passes for another message", name)
 		}
 	}
 }
