@@ -42,7 +42,7 @@ func newStage(t *testing.T, variables map[string]any) *stage {
 	}
 	var err error
 	s.player, err = uaread.NewPlayer(uaread.Config{Name: "m"}, newLayout(false), s.ids, values, func(tree *uaread.Tree) {
-		s.notifiers = []*uaread.Notifier{{ID: "server", TimeField: fieldTime}, {ID: "own", TimeField: fieldTime, Data: tree.Devices[0]}}
+		s.notifiers = []*uaread.Notifier{{ID: "server", Place: placeOf}, {ID: "own", Place: placeOf, Data: tree.Devices[0]}}
 		tree.Notifiers = s.notifiers
 	})
 	if err != nil {
@@ -69,15 +69,21 @@ func (s *stage) note(b *pipeline.Batch) {
 	}
 }
 
-// eventOf reads an event of a script: a word, and @SECONDS if it is older than its message.
-// +A raises the fault A, and ~A a warning. -A ends it, !A lets go of it too, ?A loses sight of it
-// and ^A is a branch. :CODE gives it another code, and a prime sends it by the device's notifier.
-func eventOf(word string, now int) *ua.EventFieldList {
-	word, own := strings.CutSuffix(word, "'")
+// cutTime takes @SECONDS off a word that is older than its message.
+func cutTime(word string, now int) (string, int) {
 	word, at, isOld := strings.Cut(word, "@")
 	if isOld {
 		now, _ = strconv.Atoi(at)
 	}
+	return word, now
+}
+
+// eventOf reads an event of a script.
+// +A raises the fault A, and ~A a warning. -A ends it, !A lets go of it too, ?A loses sight of it
+// and ^A is a branch. :CODE gives it another code, and a prime sends it by the device's notifier.
+func eventOf(word string, now int) *ua.EventFieldList {
+	word, own := strings.CutSuffix(word, "'")
+	word, now = cutTime(word, now)
 	fields := make([]*ua.Variant, fieldIsAutomated+1)
 	for i := range fields {
 		fields[i] = &ua.Variant{}
@@ -113,7 +119,7 @@ func eventOf(word string, now int) *ua.EventFieldList {
 	return list
 }
 
-// play takes messages that are parted by semicolons: SECONDS, then events, ID=VALUE,
+// play takes messages that are parted by semicolons: SECONDS, then events, ID=VALUE[@SECONDS],
 // gap for one that has lasted 2 s, or refuse for a server without ConditionRefresh.
 func (s *stage) play(script string) {
 	for line := range strings.SplitSeq(script, ";") {
@@ -155,6 +161,7 @@ func (s *stage) play(script string) {
 }
 
 func (s *stage) changeOf(word string, now int) *ua.MonitoredItemNotification {
+	word, now = cutTime(word, now)
 	name, text, _ := strings.Cut(word, "=")
 	change := &ua.MonitoredItemNotification{Value: &ua.DataValue{Value: ua.MustVariant(text), SourceTimestamp: moment(now)}}
 	if n, err := strconv.ParseFloat(text, 64); err == nil {
@@ -238,6 +245,22 @@ func TestAlarms(t *testing.T) {
 			s := newStage(t, map[string]any{"X": 0.0})
 			s.play(c.script)
 			s.check(s.events, c.events)
+			s.check(s.alarms, c.alarms)
+		})
+	}
+}
+
+func TestAnAlarmKeepsItsTimeAmongTheValuesOfItsMessage(t *testing.T) {
+	const raised = "0 State=Ready Number=0 start end; 1 State=Ready; 2 +A; 9 Number=1@5 Number=2@7 "
+	for name, c := range map[string]struct{ events, alarms string }{
+		"after another notifier's later event": {"model@8 -A@3'", "A 2-3 cleared false"},
+		"after its own notifier's later event": {"model@8 -A@3", "A 2-3 cleared false"},
+		"after another alarm":                  {"+B@6 -B@8 -A@3", "A 2-3 cleared false; B 6-8 cleared false"},
+		"an end stamped before its beginning":  {"-A@3 +B@8 -B@6", "A 2-3 cleared false; B 8-8 cleared false"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newStage(t, map[string]any{programState: "Ready", programState + ".Number": 0.0})
+			s.play(raised + c.events)
 			s.check(s.alarms, c.alarms)
 		})
 	}

@@ -217,6 +217,12 @@ func parseEvent(fields eventFields) event {
 	return e
 }
 
+// placeOf keeps the changes of each condition in order, and what a refresh repeats behind its start.
+func placeOf(fields []*ua.Variant) uaread.EventPlace {
+	e := parseEvent(fields)
+	return uaread.EventPlace{Time: e.time, Subject: e.key, Barrier: e.kind == kindRefreshStart}
+}
+
 func (e *event) parseCondition(fields eventFields) {
 	e.key = e.condition.String()
 	if e.condition.IsNull() {

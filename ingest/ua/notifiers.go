@@ -57,7 +57,7 @@ func findNotifiers(ctx context.Context, conn *client.Conn, t *uaread.Tree) error
 }
 
 func notifierOf(n *uaread.Node, filter *ua.EventFilter) *uaread.Notifier {
-	notifier := &uaread.Notifier{ID: n.ID, Remote: n.Remote, Filter: filter, TimeField: fieldTime}
+	notifier := &uaread.Notifier{ID: n.ID, Remote: n.Remote, Filter: filter, Place: placeOf}
 	if n.Device != nil {
 		notifier.ID = n.Device.Name + "/" + n.ID
 		notifier.Data = n.Device

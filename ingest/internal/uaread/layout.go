@@ -82,15 +82,22 @@ type Part struct {
 
 // Notifier is an object whose events are wanted.
 type Notifier struct {
-	ID        string // the same in every discovery
-	Remote    *ua.NodeID
-	Filter    *ua.EventFilter
-	TimeField int // the field by which its events are put in order with the values
-	Data      any // the layer's
+	ID     string // the same in every discovery
+	Remote *ua.NodeID
+	Filter *ua.EventFilter
+	Place  func(fields []*ua.Variant) EventPlace
+	Data   any // the layer's
 
 	// The reader's goroutine sets these, for the layer: why the server refuses to
 	// send the events, and why it refused the last ConditionRefresh.
 	Refusal, RefreshRefusal ua.StatusCode
 
 	key string // of the node and the filter
+}
+
+// EventPlace says where an event belongs among the events and values of its message.
+type EventPlace struct {
+	Time    int64  // 0 if it has none
+	Subject string // the events of one keep their order, whatever their times
+	Barrier bool   // no event changes from one side of it to the other
 }

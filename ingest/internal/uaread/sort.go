@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
-	"time"
 
 	"github.com/gopcua/opcua/ua"
 )
@@ -20,7 +19,7 @@ type change struct {
 type event struct {
 	from   *Notifier
 	fields []*ua.Variant
-	order  int64 // its time, but never before the previous event
+	order  int64 // its time, but never before an event that it must follow
 }
 
 // findings are what sort has noticed in a message.
@@ -147,24 +146,28 @@ func merge(dst, a, b []uint64) {
 	copy(dst[i+j:], b[j:])
 }
 
-// sortEvents keeps the events of a message in their order, and returns how many
-// have a handle that was never given.
+// sortEvents puts the events of a message in order of time, as far as their places
+// allow. It returns how many have a handle that was never given.
 func (w *Writer) sortEvents(events []*ua.EventFieldList, byHandle map[uint32]*Notifier) (unknownHandles int) {
-	var order int64
+	var barrier, latest int64
+	bySubject := map[string]int64{}
 	for _, e := range events {
 		from := byHandle[e.ClientHandle]
 		if from == nil {
 			unknownHandles++
 			continue
 		}
-		if from.TimeField >= 0 && from.TimeField < len(e.EventFields) {
-			at, _ := e.EventFields[from.TimeField].Value().(time.Time)
-			if happened, ok := nanoseconds(at); ok {
-				order = max(order, happened)
-			}
+		place := from.Place(e.EventFields)
+		order := max(cmp.Or(place.Time, w.Arrival), bySubject[place.Subject], barrier)
+		latest = max(latest, order)
+		if place.Barrier {
+			order = latest
+			barrier = latest
 		}
+		bySubject[place.Subject] = order
 		w.events = append(w.events, event{from, e.EventFields, order})
 	}
+	slices.SortStableFunc(w.events, func(a, b event) int { return cmp.Compare(a.order, b.order) })
 	return unknownHandles
 }
 
