@@ -1,7 +1,6 @@
 package channel
 
 import (
-	"bufio"
 	"context"
 	"crypto/rsa"
 	"crypto/x509"
@@ -20,8 +19,8 @@ import (
 
 const (
 	maxResponse = 16 << 20
-	// readAhead lets one read take a message of several hundred values.
-	readAhead = 16 << 10
+	// responseReadAhead lets one read take a message of several hundred values.
+	responseReadAhead = 16 << 10
 	// RequestTimeout bounds a request whose context has no deadline, the opening
 	// of a channel, and the writing of one chunk.
 	RequestTimeout = 15 * time.Second
@@ -78,7 +77,7 @@ func Open(ctx context.Context, conn net.Conn, config ClientConfig) (*ClientEnd, 
 		config.Mode = ua.MessageSecurityModeNone
 	}
 	c := &ClientEnd{config: config, transport: newTransport(conn, RequestTimeout), pending: map[uint32]*exchange{}}
-	c.transport.in = bufio.NewReaderSize(conn, readAhead)
+	c.transport.readAhead = responseReadAhead
 	// Some servers number their chunks wrongly, and an unsigned number proves nothing.
 	c.transport.anySequence = config.Server == nil
 	c.ended, c.end = context.WithCancelCause(context.Background())

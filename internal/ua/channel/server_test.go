@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -127,6 +128,23 @@ func TestConversations(t *testing.T) {
 		}
 		if code := ua.StatusOK; errors.As(want.end, &code) && !bytes.HasSuffix(conn.out.Bytes(), chunk("ERRF", int(code), -1)) {
 			t.Errorf("%s: the peer was not told", name)
+		}
+	}
+}
+
+func TestChunksMayArriveInAnyPieces(t *testing.T) {
+	config := configOf(t)
+	long := strings.Repeat("abcdefg", 2000)
+	input := slices.Concat(hello(maxChunk), opening(ua.SecurityPolicyURINone, 1, 0, 1),
+		piece("MSGC", 1, 2, 5, long), piece("MSGF", 1, 3, 5, long), piece("MSGF", 1, 4, 6, "x"), piece("MSGF", 1, 5, 7, long))
+	for _, size := range []int{1, 7, 5000, len(input)} {
+		var pieces []io.Reader
+		for b := range slices.Chunk(input, size) {
+			pieces = append(pieces, bytes.NewReader(b))
+		}
+		messages, err := echo(&tape{in: io.MultiReader(pieces...)}, config)
+		if !slices.Equal(messages, []string{long + long, "x", long}) || !errors.Is(err, io.EOF) {
+			t.Errorf("pieces of %d bytes gave other messages, or the error %v", size, err)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package channel
 
 import (
-	"bufio"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -51,8 +50,9 @@ type transport struct {
 	receiveSize, sendSize int           // of a chunk
 
 	// The reader's.
-	in          *bufio.Reader
-	chunk       []byte
+	readAhead   int // the least that a read has room for
+	buffer      []byte
+	unread      []byte // a part of buffer
 	received    uint32 // the last sequence number
 	hasReceived bool
 	anySequence bool // sequence numbers are not checked
@@ -63,7 +63,7 @@ type transport struct {
 }
 
 func newTransport(conn net.Conn, writeTimeout time.Duration) transport {
-	return transport{conn: conn, in: bufio.NewReader(conn), writeTimeout: writeTimeout, receiveSize: minChunk, sendSize: minChunk}
+	return transport{conn: conn, readAhead: 4 << 10, writeTimeout: writeTimeout, receiveSize: minChunk, sendSize: minChunk}
 }
 
 // part is what a chunk carries of a message. Its body holds until the next
@@ -77,10 +77,10 @@ type part struct {
 // next is read. An error of the protocol wraps a ua.StatusCode, and one of the
 // connection does not.
 func (t *transport) readChunk(kinds ...string) (kind string, chunk []byte, err error) {
-	header, err := t.in.Peek(chunkHeader)
-	if err != nil {
+	if err := t.fill(chunkHeader); err != nil {
 		return "", nil, err
 	}
+	header := t.unread[:chunkHeader]
 	i := slices.IndexFunc(kinds, func(kind string) bool { return kind == string(header[:4]) })
 	size := binary.LittleEndian.Uint32(header[4:])
 	switch {
@@ -91,9 +91,26 @@ func (t *transport) readChunk(kinds ...string) (kind string, chunk []byte, err e
 	case size < symmetricHeader:
 		return "", nil, ua.StatusBadDecodingError
 	}
-	t.chunk = slices.Grow(t.chunk[:0], int(size))[:size]
-	_, err = io.ReadFull(t.in, t.chunk)
-	return kinds[i], t.chunk, err
+	if err := t.fill(int(size)); err != nil {
+		return "", nil, err
+	}
+	chunk = t.unread[:size:size]
+	t.unread = t.unread[size:]
+	return kinds[i], chunk, nil
+}
+
+// fill reads until n bytes are unread. Beyond a large chunk it takes only the next
+// header, so each chunk of a long message needs one read, and is not moved.
+func (t *transport) fill(n int) error {
+	if len(t.unread) >= n {
+		return nil
+	}
+	size := max(n+chunkHeader, t.readAhead)
+	t.buffer = slices.Grow(t.buffer[:0], size)[:size]
+	kept := copy(t.buffer, t.unread)
+	read, err := io.ReadAtLeast(t.conn, t.buffer[kept:], n-kept)
+	t.unread = t.buffer[:kept+read]
+	return err
 }
 
 // unseal verifies a chunk whose first header bytes are in clear, and checks
