@@ -218,6 +218,7 @@ func (r *reader) publish(ctx context.Context, m client.Message) error {
 	arrival := time.Now()
 	s := r.subscription
 	published := r.timeline.publishTime(m, arrival)
+	r.blocks = m.Blocks
 	found := r.sort(m.Changes, s.byHandle, r.timeline.machineTime(m, arrival))
 	found.unknownHandles += r.sortEvents(m.Events, s.notifiers)
 	unflagged := s.queues.overflowed(r.reported, published, m.More, s.Subscription)

@@ -106,6 +106,7 @@ func (r *reader) subscribe(ctx context.Context) error {
 		notifiers:    map[uint32]*Notifier{},
 		queues:       queues{shortest: queueSpan},
 	}
+	created.TakeBlocks(r.subscription.isSeries)
 	if err := r.reconcile(ctx); err != nil {
 		return err
 	}

@@ -16,16 +16,20 @@ func (w *Writer) writeSeries(v *Variable, dv *ua.DataValue, time int64) {
 	if c.item == nil {
 		return
 	}
-	if wire.IsBad(dv.Status) || dv.Value.Type() == ua.TypeIDNull {
+	block, encoded := w.blocks[dv]
+	if wire.IsBad(dv.Status) || !encoded && dv.Value.Type() == ua.TypeIDNull {
 		w.update(c, missing(dv.Status), time)
 		return
 	}
 	f := w.Frame
 	start := len(f.Values)
-	if cap(f.Values)-start < int(dv.Value.ArrayLength()) {
-		f.Values = slices.Grow(f.Values, start) // append's small steps would leave much garbage
+	var samples []float64
+	ok := true
+	if encoded {
+		samples = block.AppendTo(withRoom(f.Values, block.Len()))
+	} else {
+		samples, ok = appendSamples(withRoom(f.Values, int(dv.Value.ArrayLength())), dv.Value.Value())
 	}
-	samples, ok := appendSamples(f.Values, dv.Value.Value())
 	if !ok {
 		w.update(c, Value{State: Invalid, Text: "no array of numbers"}, time)
 		return
@@ -43,6 +47,14 @@ func (w *Writer) writeSeries(v *Variable, dv *ua.DataValue, time int64) {
 	}
 	f.Values = samples
 	w.update(c, last, time).Values = slices.Clip(samples[start:])
+}
+
+// withRoom at least doubles what is too small: append's small steps would leave much garbage.
+func withRoom(values []float64, n int) []float64 {
+	if cap(values)-len(values) >= n {
+		return values
+	}
+	return slices.Grow(values, max(n, len(values)))
 }
 
 // appendSamples reports false for what is no array of numbers.
@@ -88,6 +100,15 @@ func appendFloats[T float32 | int8 | int16 | int32 | int64 | byte | uint16 | uin
 		converted[i] = float64(n)
 	}
 	return dst
+}
+
+// isSeries reports whether a client handle is that of a series.
+func (s *subscription) isSeries(handle uint32) bool {
+	if int64(handle) >= int64(len(s.byHandle)) {
+		return false
+	}
+	v := s.byHandle[handle]
+	return v != nil && v.isSeries()
 }
 
 // blockLength returns how many samples a series had in the block that discovery

@@ -154,12 +154,13 @@ func TestASeriesGivesEachBlockWhole(t *testing.T) {
 	m.Set("Gateway/Wave", block(1, []float32{3, 4}))
 	m.Set("Gateway/Wave", block(2, []float32{3, 4}))
 	m.Set("Gateway/Wave", block(3, []float32{5, 6, 7}))
+	m.Set("Gateway/Wave", block(4, slices.Repeat([]float32{8, 9}, 20_000))) // several chunks
 	m.Set("Gateway/Wave", server.Value{Status: opcua.StatusBadSensorFailure})
 	s := r.Await(t, "Wave", "null")
 	fixture.Eventually(t, "every sample has come", func() bool {
 		mu.Lock()
 		defer mu.Unlock()
-		return slices.Equal(got, []float64{1, 2, 3, 4, 3, 4, 5, 6, 7})
+		return slices.Equal(got, slices.Concat([]float64{1, 2, 3, 4, 3, 4, 5, 6, 7}, slices.Repeat([]float64{8, 9}, 20_000)))
 	})
 	if it := s.Item("Wave"); it.Representation != ingest.TimeSeries || it.SampleRate != 2 || s.Of("Wave")[3].Time != 1e18+3e9 {
 		t.Errorf("the item is %+v, and its rows are %v", it, s.Of("Wave"))

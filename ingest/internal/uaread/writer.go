@@ -22,6 +22,8 @@ type Writer struct {
 	Frame   *ingest.Frame // the one that is being filled
 	Arrival int64         // of the message, by the machine's clock
 
+	blocks map[*ua.DataValue]wire.Block // of the message: the values of series that are still encoded
+
 	sequence   uint64 // the next
 	eventsLost bool   // a gap is to go before the next message
 

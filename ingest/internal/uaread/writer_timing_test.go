@@ -50,7 +50,7 @@ func BenchmarkSeries(b *testing.B) {
 		body.B = append(append(body.B, ua.DataValueValue), block...)
 	}
 	w := newBenchWith(b, Config{Series: map[string]float64{"A": 10_000}}, first...)
-	var message wire.Notifications
+	message := wire.Notifications{TakesBlocks: func(uint32) bool { return true }}
 	var f ingest.Frame
 	b.ReportAllocs()
 	for arrival := int64(1); b.Loop(); arrival++ {
@@ -59,6 +59,7 @@ func BenchmarkSeries(b *testing.B) {
 		if err := message.Append(body.B); err != nil {
 			b.Fatal(err)
 		}
+		w.blocks = message.Blocks
 		w.sort(message.List, w.byHandle, arrival)
 		w.writeChanges(&f)
 		if len(f.Observations) != channels || len(f.Observations[0].Values) != samples {

@@ -58,6 +58,7 @@ type Subscription struct {
 // holds until the next is asked for.
 type Message struct {
 	Changes []*ua.MonitoredItemNotification
+	Blocks  map[*ua.DataValue]wire.Block // the arrays of some of those; see TakeBlocks
 	Events  []*ua.EventFieldList
 	Time    time.Time // on the server's clock; may be zero
 	More    bool      // the server has more waiting
@@ -84,6 +85,10 @@ func (c *Conn) Subscribe(ctx context.Context, interval time.Duration, limit uint
 	s.revise(r.RevisedPublishingInterval, r.RevisedMaxKeepAliveCount)
 	return s, nil
 }
+
+// TakeBlocks says for which client handles a long array may come among a message's
+// Blocks, and be null in its DataValue.
+func (s *Subscription) TakeBlocks(takes func(handle uint32) bool) { s.changes.TakesBlocks = takes }
 
 // SetInterval asks for a shorter publishing interval. A refusal leaves it as it is.
 func (s *Subscription) SetInterval(ctx context.Context, c *Conn, interval time.Duration) error {
@@ -236,7 +241,8 @@ func (s *Subscription) yield(m *ua.NotificationMessage, more bool) (Message, err
 		s.next = successor(s.next)
 	}
 	message := Message{
-		Changes: s.changes.List, Events: s.changes.Events, Time: m.PublishTime, More: more, Lost: s.lost || undecodable, Undecodable: undecodable,
+		Changes: s.changes.List, Blocks: s.changes.Blocks, Events: s.changes.Events,
+		Time: m.PublishTime, More: more, Lost: s.lost || undecodable, Undecodable: undecodable,
 	}
 	s.lost = false
 	return message, nil

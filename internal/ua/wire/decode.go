@@ -108,13 +108,17 @@ func (r *Reader) numbersInto(slice any, size int) {
 	case []float64:
 		decodeDoubles(numbers, b)
 	case []float32:
-		for i := range numbers {
-			numbers[i] = math.Float32frombits(binary.LittleEndian.Uint32(b[4*i:]))
-		}
+		decodeFloats(numbers, b)
 	default:
 		if _, err := binary.Decode(b, binary.LittleEndian, slice); err != nil {
 			r.Fail(ua.StatusBadDecodingError)
 		}
+	}
+}
+
+func decodeFloats[T float32 | float64](numbers []T, b []byte) {
+	for i := range numbers {
+		numbers[i] = T(math.Float32frombits(binary.LittleEndian.Uint32(b[4*i:])))
 	}
 }
 

@@ -17,6 +17,12 @@ type Events []byte
 type Notifications struct {
 	List   []*ua.MonitoredItemNotification
 	Events []*ua.EventFieldList
+
+	// TakesBlocks, unless nil, says for which client handles a long array may be left
+	// encoded. Its DataValue is then null, and a key of Blocks.
+	TakesBlocks func(handle uint32) bool
+	Blocks      map[*ua.DataValue]Block
+
 	slots  []slot
 	filled int // how many slots the message before has left with values, whose arrays are reused
 }
@@ -32,11 +38,12 @@ func (n *Notifications) Reset() {
 	const kept = 2048 // a backlog's storage is let go
 	n.List = n.List[:0]
 	n.Events = nil
+	clear(n.Blocks)
 	clear(n.slots[len(n.slots):max(len(n.slots), n.filled)])
 	n.filled = len(n.slots)
 	n.slots = n.slots[:0]
 	if cap(n.slots) > kept {
-		*n = Notifications{}
+		*n = Notifications{TakesBlocks: n.TakesBlocks}
 	}
 }
 
@@ -61,11 +68,22 @@ func (n *Notifications) Append(body DataChanges) error {
 	for i := len(n.slots) - count; i < len(n.slots); i++ {
 		s := &n.slots[i]
 		s.notification = ua.MonitoredItemNotification{ClientHandle: r.Uint32(), Value: &s.value}
-		r.dataValueInto(&s.value, &s.variant)
+		if r.hasBlock() && n.TakesBlocks != nil && n.TakesBlocks(s.notification.ClientHandle) {
+			n.addBlock(&s.value, r.blockInto(&s.value, &s.variant))
+		} else {
+			r.dataValueInto(&s.value, &s.variant)
+		}
 		n.List = append(n.List, &s.notification)
 	}
 	if r.Err() != nil {
 		n.List = n.List[:before]
 	}
 	return r.Err()
+}
+
+func (n *Notifications) addBlock(of *ua.DataValue, block Block) {
+	if n.Blocks == nil {
+		n.Blocks = map[*ua.DataValue]Block{}
+	}
+	n.Blocks[of] = block
 }

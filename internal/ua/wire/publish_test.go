@@ -71,6 +71,41 @@ func TestEachMessageHasItsOwnArrays(t *testing.T) {
 	}
 }
 
+func TestOnlyLongArraysThatAreAskedForStayEncoded(t *testing.T) {
+	doubles := make([]float64, 67)
+	floats := make([]float32, len(doubles))
+	for i := range doubles {
+		doubles[i] = float64(i) - 0.5
+		floats[i] = float32(doubles[i])
+	}
+	values := []any{doubles, floats, doubles[:3], make([]int32, 67), doubles}
+	changes := dataChanges(values...)
+	changes.MonitoredItems[4].ClientHandle = 1
+	body, err := ua.Encode(changes)
+	n := Notifications{TakesBlocks: func(handle uint32) bool { return handle == 0 }}
+	if err := errors.Join(err, n.Append(body)); err != nil || len(n.Blocks) != 2 {
+		t.Fatalf("got %d blocks and %v", len(n.Blocks), err)
+	}
+	for i, want := range values {
+		got := n.List[i].Value.Value.Value()
+		if block, encoded := n.Blocks[n.List[i].Value]; encoded {
+			got = block.AppendTo([]float64{9})[1:]
+			want = doubles
+		}
+		if !reflect.DeepEqual(got, want) {
+			t.Errorf("got %#v; want %#v", got, want)
+		}
+	}
+	n.Reset()
+	if err := n.Append(body[:100]); err == nil || len(n.List) > 0 {
+		t.Errorf("a block that is cut short gave %d values and %v", len(n.List), err)
+	}
+	n.Reset()
+	if len(n.Blocks) > 0 {
+		t.Errorf("%d blocks outlive their message", len(n.Blocks))
+	}
+}
+
 func TestTheBlocksOfAWaveformAllocateNothing(t *testing.T) {
 	body, err := ua.Encode(dataChanges(make([]float64, 1000), make([]float32, 1000)))
 	var n Notifications

@@ -122,7 +122,7 @@ func FuzzResponse(f *testing.F) {
 				t.Errorf("%T has no header", r)
 			}
 		}
-		var n Notifications
+		n := Notifications{TakesBlocks: func(handle uint32) bool { return handle%2 == 0 }}
 		if err := n.Append(message); err != nil && len(n.List) > 0 || !bytes.Equal(message, before) {
 			t.Error("a failed body left notifications, or the message was changed")
 		}
