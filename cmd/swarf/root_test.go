@@ -3,6 +3,7 @@
 package main
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -12,12 +13,33 @@ import (
 	"swarf/bench/fixture"
 )
 
+const user = 65532
+
+func TestTrustAsRootFollowsNoLinkOfTheUsersToRootsFolder(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("skipped: only root can give files away")
+	}
+	t.Parallel()
+	for _, name := range []string{"pki", "pki/trusted"} {
+		state := t.TempDir()
+		outside := t.TempDir()
+		link := filepath.Join(state, name)
+		if err := errors.Join(os.MkdirAll(filepath.Dir(link), 0o700), os.Symlink(outside, link), os.Lchown(link, user, user)); err != nil {
+			t.Fatal(err)
+		}
+		trust := fixture.Start(t, fixture.Swarf(t, "trust", "accept", fixture.Issue(t, "scada", nil).Path, "--state", state))
+		trust.Await(t, "root does not follow")
+		if written, err := os.ReadDir(outside); trust.Wait(t) == 0 || err != nil || len(written) > 0 {
+			t.Errorf("through %s, root has succeeded or written %v (%v)", name, written, err)
+		}
+	}
+}
+
 func TestTrustAsRootLeavesTheStoreToTheServicesUser(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("skipped: only root can give files away")
 	}
 	t.Parallel()
-	const user = 65532
 	state := t.TempDir()
 	for _, folder := range []string{"spool", "pki"} {
 		if err := os.Mkdir(filepath.Join(state, folder), 0o700); err != nil {
@@ -28,7 +50,8 @@ func TestTrustAsRootLeavesTheStoreToTheServicesUser(t *testing.T) {
 		t.Fatal(err)
 	}
 	outside := write(t, t.TempDir(), "roots-own", "")
-	if err := os.Symlink(outside, filepath.Join(state, "pki", "link")); err != nil {
+	link := filepath.Join(state, "pki", "link")
+	if err := errors.Join(os.Symlink(outside, link), os.Lchown(link, user, user)); err != nil {
 		t.Fatal(err)
 	}
 	peer := fixture.Issue(t, "scada", nil)

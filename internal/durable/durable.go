@@ -57,14 +57,20 @@ func WritePublicFile(path string, content []byte) error { return writeFile(path,
 
 func writeFile(path string, content []byte, public bool) error {
 	draft := path + DraftSuffix
-	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	// Root may write in another user's folder, and must not follow a link of that name.
+	if stale, err := os.Lstat(draft); err == nil && !stale.IsDir() {
+		if err := Remove(draft); err != nil {
+			return err
+		}
+	}
+	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
 	defer os.Remove(draft)
 	_, err = file.Write(content)
 	if err == nil && public {
-		err = os.Chmod(draft, 0o644)
+		err = file.Chmod(0o644)
 	}
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err

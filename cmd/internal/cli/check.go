@@ -54,6 +54,9 @@ func (cmd *checkCmd) Run(e *env) error {
 	}
 	if cmd.State == nil {
 		installedService().useState(cmd.Config, c)
+		if err := installedService().becomeUser(c); err != nil {
+			return err
+		}
 	}
 	probes, err := newProbes(c)
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"os/user"
+	"path/filepath"
 	"strconv"
 	"syscall"
 
@@ -26,12 +27,24 @@ func ownerOf(info fs.FileInfo) account {
 }
 
 // otherUser returns who runs swarf with a state folder, if we are root and that is
-// somebody else. The spool tells, as the folder itself may be anybody's.
+// somebody else. The spool's files tell, as root may run swarf in anybody's folder.
+// Without any, the owner of the spool does, or else that of the folder.
 func otherUser(c *config.Config) (owner account, found bool) {
 	if os.Geteuid() != 0 {
 		return owner, false
 	}
-	files, _ := os.ReadDir(spoolOf(c)) // without it, nobody has
+	nearest, err := os.Lstat(spoolOf(c))
+	if err != nil {
+		nearest, err = os.Stat(string(c.State))
+	}
+	if err != nil {
+		return owner, false
+	}
+	owner = ownerOf(nearest)
+	if owner.uid != 0 && nearest.Mode()&fs.ModeSymlink != 0 { // it could lead to anybody's files
+		return owner, true
+	}
+	files, _ := os.ReadDir(spoolOf(c))
 	for _, file := range files {
 		info, err := file.Info()
 		if err != nil {
@@ -39,11 +52,10 @@ func otherUser(c *config.Config) (owner account, found bool) {
 		}
 		owner = ownerOf(info)
 		if owner.uid == 0 {
-			return owner, false
+			break
 		}
-		found = true
 	}
-	return owner, found
+	return owner, owner.uid != 0
 }
 
 // becomeUser gives up root for the service's user, if the state folder is the service's.
@@ -87,6 +99,30 @@ func (a account) groups() []int {
 	return groups
 }
 
+// checkLinks keeps root from writing wherever the user of a certificate store has
+// pointed one of its folders. A link to a folder of that user's own does no harm.
+func checkLinks(c *config.Config) error {
+	if os.Geteuid() != 0 {
+		return nil
+	}
+	paths := []string{c.PKI()}
+	entries, _ := os.ReadDir(c.PKI()) // opening the store tells of an error
+	for _, entry := range entries {
+		paths = append(paths, filepath.Join(c.PKI(), entry.Name()))
+	}
+	for _, path := range paths {
+		link, linkErr := os.Lstat(path)
+		target, targetErr := os.Stat(path)
+		if linkErr != nil || targetErr != nil || !target.IsDir() {
+			continue
+		}
+		if maker := ownerOf(link).uid; maker != 0 && maker != ownerOf(target).uid {
+			return fmt.Errorf("%s is user %d's link to another's folder, which root does not follow; run this as that user", path, maker)
+		}
+	}
+	return nil
+}
+
 // handBack gives what root has made in a certificate store to the user who runs swarf
 // with it. "trust" stays root, since it must read the files that root names.
 func handBack(c *config.Config) error {
@@ -111,7 +147,8 @@ func handBack(c *config.Config) error {
 			return unlessMissing(err)
 		}
 		hasOtherName := !entry.IsDir() && info.Sys().(*syscall.Stat_t).Nlink > 1
-		if ownerOf(info).uid != 0 || hasOtherName {
+		isLink := info.Mode()&fs.ModeSymlink != 0 // root's stays root's, for checkLinks
+		if ownerOf(info).uid != 0 || hasOtherName || isLink {
 			return nil
 		}
 		return unlessMissing(state.Lchown(path, owner.uid, owner.gid))

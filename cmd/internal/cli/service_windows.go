@@ -43,6 +43,7 @@ func installedService() service {
 
 // A new file takes the rights of its folder, whoever makes it, so these have nothing to do.
 func (service) becomeUser(*config.Config) error { return nil }
+func checkLinks(*config.Config) error           { return nil }
 func handBack(*config.Config) error             { return nil }
 
 type serviceCmd struct {

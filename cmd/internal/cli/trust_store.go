@@ -36,6 +36,9 @@ func (f *storeFlags) open(e *env, create bool) (*pki.Store, *config.Config, erro
 		}
 		e.log.Warn("making a new certificate store; if swarf has one elsewhere, name it with --state or -c", "folder", c.PKI())
 	}
+	if err := checkLinks(c); err != nil {
+		return nil, nil, err
+	}
 	f.opened = c
 	store, err := c.OpenPKI()
 	return store, c, err
