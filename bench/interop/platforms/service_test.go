@@ -53,7 +53,7 @@ func testService(t *testing.T, swarf emulated, drive string) {
 	write("swarf.env", "AGENT="+p.agent+"\r\n")
 	write("lathe.xml", "no model")
 	configure("{shdr: '${AGENT}', devices: lathe.xml}")
-	fails("start", "ended during its start", "swarf has failed", "lathe.xml")
+	fails("start", "swarf has failed", "lathe.xml") // from the log; Wine may take so quick an end for a time-out
 
 	configure("{name: first, mtconnect: '${AGENT}'}")
 	succeeds("start")
