@@ -140,6 +140,7 @@ class Partition:
         self.pending: dict[str, pa.Table] = {}  # by id
         self.pending_bytes = 0
         self.pending_since = 0.0
+        self.end: int | None = None  # the log's, when its first message came
 
         folder.mkdir(exist_ok=True)
         files = sorted(folder.glob(f"{number}-*.parquet"))
@@ -164,6 +165,13 @@ class Partition:
         self.resuming = False
         self.consumer.incremental_unassign([self.at(0)])
         self.consumer.incremental_assign([self.at(offset if offset >= 0 else end)])
+
+    def is_last(self, message: Message) -> bool:
+        """Kafka's client reports no end of a partition that keeps growing, so this goes by the offsets."""
+        if self.end is None:
+            self.end = self.consumer.get_watermark_offsets(self.at(0), cached=True)[1]
+        position = Position.of(message)
+        return position == self.last and position.offset + 1 >= self.end
 
     def add(self, message: Message) -> None:
         position = Position.of(message)
@@ -246,6 +254,8 @@ class Archive:
             log.warning("%s", error)
         elif error is None:
             partition.add(message)
+            if partition.is_last(message):
+                self.unread.discard(partition)
         elif error.code() == KafkaError._PARTITION_EOF and not partition.resuming:
             self.unread.discard(partition)
         elif error.code() in (KafkaError._PARTITION_EOF, KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):

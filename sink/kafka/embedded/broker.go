@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // DefaultMemory is how many bytes of messages a broker holds unless told otherwise.
@@ -79,12 +80,25 @@ func Start(options Options) (*Broker, error) {
 		return nil, fmt.Errorf("embedded broker: %w", err)
 	}
 	b.watchProduce()
+	b.limitFetchWait()
 	go b.trimLoop()
 	if options.Log != nil {
 		options.Log.Warn("the embedded broker keeps nothing: it holds only the newest messages, in memory, until it stops",
 			"address", b.Addr(), "megabytes", b.memory>>20)
 	}
 	return b, nil
+}
+
+// limitFetchWait has an empty fetch answered sooner than swarf commits. librdkafka
+// reports the end of a partition only on an empty answer, so a consumer that waits
+// for that would otherwise follow a running demo for ever.
+func (b *Broker) limitFetchWait() {
+	const milliseconds = 100
+	b.fake.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Count: -1, Observe: true, When: func(request kmsg.Request) bool {
+		fetch := request.(*kmsg.FetchRequest)
+		fetch.MaxWaitMillis = min(fetch.MaxWaitMillis, milliseconds)
+		return false
+	}})
 }
 
 // Addr returns the first broker's HOST:PORT.

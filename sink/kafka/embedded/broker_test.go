@@ -2,15 +2,18 @@ package embedded_test
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"log/slog"
 	"net"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"swarf/bench/fixture"
 	"swarf/sink/kafka/embedded"
@@ -55,6 +58,30 @@ func TestMemoryIsBoundedAndSmallTopicsSurvive(t *testing.T) {
 	rare := b.Fake().PartitionInfo("rare", 0)
 	if flood.NumBytes < memory/2 || rare.NumBytes == 0 || heap.HeapAlloc > 8*memory {
 		t.Errorf("after 100 MB the topics hold %d and %d bytes, and the heap %d", flood.NumBytes, rare.NumBytes, heap.HeapAlloc)
+	}
+}
+
+func TestAFetchOfAQuietTopicIsAnsweredEarly(t *testing.T) {
+	b := start(t, embedded.Options{Fake: []kfake.Opt{kfake.SeedTopics(1, "quiet")}})
+	client, err := kgo.NewClient(kgo.SeedBrokers(b.Addr()))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+
+	fetch := kmsg.NewPtrFetchRequest()
+	fetch.MinBytes = 1
+	fetch.MaxWaitMillis = 3_600_000
+	fetch.Topics = []kmsg.FetchRequestTopic{{
+		Topic:      "quiet",
+		TopicID:    b.Fake().TopicInfo("quiet").TopicID,
+		Partitions: []kmsg.FetchRequestTopicPartition{kmsg.NewFetchRequestTopicPartition()},
+	}}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	response, err := fetch.RequestWith(ctx, client.SeedBrokers()[0])
+	if err != nil || response.Topics[0].Partitions[0].ErrorCode != 0 {
+		t.Errorf("got %+v, %v", response, err)
 	}
 }
 
