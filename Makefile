@@ -18,14 +18,15 @@ demo: build
 	./swarf demo $$([ -t 1 ] || echo --for 10s)
 
 # The binary that tests start is built first, or two packages would race to write it.
+# Vetting is left to lint.
 test:
 	go tool -n swarf >/dev/null
-	go test -timeout 20m ./...
+	go test -vet=off -timeout 20m ./...
 
 # The same tests under the race detector, which needs a C compiler and thrice the time.
 race:
 	go tool -n swarf >/dev/null
-	go test -race -timeout 20m ./...
+	go test -vet=off -race -timeout 20m ./...
 
 # The last golangci-lint is for Windows, where what only Linux needs would count as unused.
 lint: api lint-java .tools/golangci-lint-$(GOLANGCI) .tools/venv/installed .tools/node/installed
