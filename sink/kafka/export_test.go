@@ -23,14 +23,24 @@ func (p *Producer) Queued() (bytes int) {
 	return bytes
 }
 
-// SpoilConnections makes the next use of each panic. Call it from OnAcknowledge.
-func (p *Producer) SpoilConnections() {
+// SpoilConnection makes the next use of one idle connection panic. Call it from OnAcknowledge.
+// A second would be left for the restart to close, which a connection without a socket cannot bear.
+func (p *Producer) SpoilConnection() {
 	for _, l := range p.links {
-		l.pool.mu.Lock()
-		for addr, conn := range l.pool.idle {
-			conn.Close()
-			l.pool.idle[addr] = &wire.Conn{}
+		if l.spoil() {
+			return
 		}
-		l.pool.mu.Unlock()
 	}
+}
+
+func (l *link) spoil() bool {
+	l.pool.mu.Lock()
+	defer l.pool.mu.Unlock()
+	conn := l.pool.idle[l.addr]
+	if conn == nil {
+		return false
+	}
+	conn.Close()
+	l.pool.idle[l.addr] = &wire.Conn{}
+	return true
 }

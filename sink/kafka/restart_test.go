@@ -45,7 +45,7 @@ func TestAPanicWhileSendingToSeveralBrokers(t *testing.T) {
 	r.must(r.broker.Fake().MoveTopicPartition("swarf.samples", 0, 0))
 	r.must(r.broker.Fake().MoveTopicPartition("swarf.events", 0, 1))
 	r.adjust = func(p *kafka.Producer) {
-		spoil := sync.OnceFunc(p.SpoilConnections)
+		spoil := sync.OnceFunc(p.SpoilConnection)
 		p.OnAcknowledge = func(time.Duration) { spoil() }
 	}
 	r.commit("samples", "mill", 2, 510_000) // a batch each
