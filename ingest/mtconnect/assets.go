@@ -26,15 +26,18 @@ const (
 )
 
 // assetReader fetches cutting tools on a goroutine of its own, so that an agent
-// that is slow with them, or has none, never holds up observations.
+// that is slow with them, or has none, never holds up observations. The goroutine
+// lasts only while something is wanted, as its stack would cost more than the tools.
 type assetReader struct {
 	client *client
 	log    *slog.Logger
-	wake   chan struct{}
+	start  func() // has run called on a new goroutine
 	found  chan assetNews
 
-	mu     sync.Mutex // guards wanted
-	wanted assetRequest
+	mu      sync.Mutex // guards the next three
+	wanted  assetRequest
+	due     bool // wanted has changed since run took it
+	running bool
 
 	// These belong to run.
 	known  map[string]ingest.Asset
@@ -56,18 +59,30 @@ type assetNews struct {
 func newAssetReader(c *client, log *slog.Logger) *assetReader {
 	return &assetReader{
 		client: c, log: log, known: map[string]ingest.Asset{},
-		wake: make(chan struct{}, 1), found: make(chan assetNews, 1),
+		start: func() {}, found: make(chan assetNews, 1),
 	}
 }
 
 func (a *assetReader) want(change func(*assetRequest)) {
 	a.mu.Lock()
+	defer a.mu.Unlock()
 	change(&a.wanted)
-	a.mu.Unlock()
-	select {
-	case a.wake <- struct{}{}:
-	default:
+	a.due = true
+	if !a.running {
+		a.running = true
+		a.start()
 	}
+}
+
+// take returns what is wanted. If it reports false, run must end.
+func (a *assetReader) take() (assetRequest, bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	w := a.wanted
+	a.wanted = assetRequest{model: w.model}
+	a.running = a.due
+	a.due = false
+	return w, a.running
 }
 
 func (a *assetReader) setModel(m *document.Model) {
@@ -115,21 +130,15 @@ func (a *assetReader) deliver(f *ingest.Frame) {
 	}
 }
 
-// run fetches what is wanted until ctx ends.
+// run fetches until nothing more is wanted, or ctx ends.
 func (a *assetReader) run(ctx context.Context) {
 	retry := backoff.Policy{First: time.Second, Max: maxReconnectDelay}
 	failures := 0
 	for {
-		select {
-		case <-a.wake:
-		case <-ctx.Done():
+		w, due := a.take()
+		if !due || ctx.Err() != nil {
 			return
 		}
-		a.mu.Lock()
-		w := a.wanted
-		a.wanted = assetRequest{model: w.model}
-		a.mu.Unlock()
-
 		assets, err := a.fetch(ctx, w)
 		news := assetNews{assets, err != nil && !a.failed && ctx.Err() == nil}
 		a.failed = err != nil

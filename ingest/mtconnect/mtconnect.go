@@ -19,6 +19,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"swarf/ingest"
@@ -99,18 +100,20 @@ func (s *Source) Read(ctx context.Context, resume ingest.Position, out *ring.Rin
 	r.out = out
 	defer r.client.close()
 	ctx, stop := context.WithCancel(ctx)
-	fetched := make(chan error)
-	go func() {
-		err := panics.Catch(func() error {
-			r.assets.run(ctx)
-			return nil
+	var fetching sync.WaitGroup
+	var panicked error
+	r.assets.start = func() {
+		fetching.Go(func() {
+			if err := panics.Catch(func() error { r.assets.run(ctx); return nil }); err != nil {
+				panicked = err
+				stop()
+			}
 		})
-		stop()
-		fetched <- err
-	}()
+	}
 	defer func() {
 		stop()
-		err = <-fetched
+		fetching.Wait()
+		err = panicked
 	}()
 	r.run(ctx)
 	return nil
