@@ -41,8 +41,8 @@ const (
 	maxBatchBytes = 64 << 20
 )
 
-// View shows a source's live state. One goroutine calls its methods. A batch
-// holds until Apply returns.
+// View shows a source's live state. One goroutine at a time calls its methods.
+// A batch holds until Apply returns.
 type View interface {
 	Apply(*pipeline.Batch)
 	Close()
@@ -57,12 +57,13 @@ func (b *Budget) Bytes() int64 { return b.bytes.Load() }
 // Queue carries one source's batches to its views. Push, Refresh and Resume
 // belong to the stream's goroutine.
 type Queue struct {
-	log    *slog.Logger
-	budget *Budget
-	slots  []*slot   // the views' goroutine owns them once it runs
-	rest   rest      // likewise
-	latest latest    // the stream's goroutine owns it
-	spare  sync.Pool // of *entry
+	log         *slog.Logger
+	budget      *Budget
+	slots       []*slot   // the views' goroutine owns them once it runs
+	rest        rest      // likewise
+	toldOfPause bool      // likewise
+	latest      latest    // the stream's goroutine owns it
+	spare       sync.Pool // of *entry
 
 	thinner thinner
 
@@ -80,6 +81,7 @@ type Queue struct {
 	paused   bool
 	restEnds bool // resting views wait for a snapshot
 	closed   bool
+	idle     bool // the views' goroutine has ended for want of work
 	missed   missed
 	pushed   uint64 // counts batches
 	shown    uint64 // of those, how many the views have seen or skipped
@@ -158,7 +160,7 @@ func (q *Queue) skip() {
 	q.entries = nil
 	q.addBytes(-q.bytes)
 	q.skipping = true
-	signal(q.ready)
+	q.wake()
 }
 
 func (q *Queue) enqueue(e *entry) {
@@ -169,8 +171,18 @@ func (q *Queue) enqueue(e *entry) {
 	q.addBytes(e.size)
 	// In a rest the views' goroutine wakes by itself, and a few thin batches can wait for that.
 	if !q.thinner.active.Load() || !e.batch.Connected || q.bytes > crowdedBytes/2 {
-		signal(q.ready)
+		q.wake()
 	}
+}
+
+// wake has the views' goroutine look for work, and starts one if need be. It needs mu.
+func (q *Queue) wake() {
+	if q.idle {
+		q.idle = false
+		go q.run()
+		return
+	}
+	signal(q.ready)
 }
 
 // Wanted yields when Refresh is worth calling.
@@ -209,7 +221,7 @@ func (q *Queue) Resume() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.paused = false
-	signal(q.ready)
+	q.wake()
 }
 
 // CatchUp returns once the views show all that was pushed before the call. A

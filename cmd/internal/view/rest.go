@@ -154,14 +154,22 @@ func (q *Queue) askToEndRest() {
 	signal(q.wanted)
 }
 
-// awaitWork sleeps until there may be something to do.
-func (q *Queue) awaitWork() {
-	var check <-chan time.Time
+// awaitWork reports whether there may be something to do, for which it waits only during
+// a rest. If it reports false, the goroutine must end, and wake starts the next.
+func (q *Queue) awaitWork() bool {
 	if q.rest.resting && !q.rest.asked {
-		check = time.After(restCheck)
+		select {
+		case <-q.ready:
+		case <-time.After(restCheck):
+		}
+		return true
 	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	select {
 	case <-q.ready:
-	case <-check:
+	default:
+		q.idle = true
 	}
+	return !q.idle
 }

@@ -45,12 +45,8 @@ func (q *Queue) Begun() <-chan struct{} { return q.begun }
 // Start starts the views' goroutine.
 func (q *Queue) Start() {
 	go func() {
-		defer close(q.stopped)
 		q.begin()
 		q.run()
-		for _, s := range q.slots {
-			q.closeViews(s)
-		}
 	}()
 }
 
@@ -77,26 +73,30 @@ func (q *Queue) begin() {
 	}
 }
 
-// run takes one step after another, and sleeps when there is none.
+// run takes one step after another, and ends when there is none: a plant's views are
+// idle nearly always, and a thousand sleeping goroutines would each keep a deep stack.
 func (q *Queue) run() {
-	toldOfPause := false
 	for {
 		q.askToEndRest()
 		e, paused, closed := q.next()
 		switch {
 		case closed:
+			for _, s := range q.slots {
+				q.closeViews(s)
+			}
+			close(q.stopped)
 			return
 		case e != nil:
-			toldOfPause = false
+			q.toldOfPause = false
 			q.show(e)
 			q.done(e)
-		case paused && !toldOfPause:
-			toldOfPause = true
+		case paused && !q.toldOfPause:
+			q.toldOfPause = true
 			for _, s := range q.slots {
 				q.showTo(s, &pipeline.Batch{Now: time.Now().UnixNano()}, 0)
 			}
-		default:
-			q.awaitWork()
+		case !q.awaitWork():
+			return
 		}
 	}
 }
