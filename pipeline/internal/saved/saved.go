@@ -67,15 +67,16 @@ type Cell[T any] struct {
 type entry struct {
 	store   *Store
 	name    string
-	state   State // points to the cell's value
+	cell    cell // that it is part of
 	dirty   bool
 	deleted bool
 }
 
 // cell is a Cell of any type.
-type cell interface{ header() *entry }
+type cell interface{ state() State }
 
-func (e *entry) header() *entry { return e }
+// state cannot fail, as Open takes only such types.
+func (c *Cell[T]) state() State { return any(&c.value).(State) }
 
 // Get returns a copy of the value. What that refers to is for reading only.
 func (c *Cell[T]) Get() T { return c.value }
@@ -92,7 +93,7 @@ func (c *Cell[T]) Edit() *T {
 // Store is the cells of one source.
 type Store struct {
 	encoded map[string][]byte // by name: what has not been opened
-	cells   map[string]cell   // by name
+	cells   index
 	damaged func(Key, error)
 
 	// For the next Save, in this order.
@@ -111,7 +112,7 @@ type replacement struct {
 // NewStore moves the keys that start with Prefix out of stored. It calls
 // damaged for each value that later turns out to be unreadable.
 func NewStore(stored map[string][]byte, damaged func(Key, error)) *Store {
-	s := &Store{encoded: map[string][]byte{}, cells: map[string]cell{}, damaged: damaged}
+	s := &Store{encoded: map[string][]byte{}, damaged: damaged}
 	for name, value := range stored {
 		if strings.HasPrefix(name, Prefix) {
 			s.encoded[name] = value
@@ -127,12 +128,12 @@ func Open[T any, P interface {
 	State
 }](s *Store, key Key, initial T) *Cell[T] {
 	name := key.Name()
-	if cell, ok := s.cells[name]; ok {
-		return cell.(*Cell[T])
+	if e := s.cells.get(name); e != nil {
+		return e.cell.(*Cell[T])
 	}
 	cell := &Cell[T]{value: initial}
-	cell.entry = entry{store: s, name: name, state: P(&cell.value)}
-	s.cells[name] = cell
+	cell.entry = entry{store: s, name: name, cell: cell}
+	s.cells.add(&cell.entry)
 
 	value, ok := s.encoded[cell.name]
 	if !ok {
@@ -141,7 +142,7 @@ func Open[T any, P interface {
 	delete(s.encoded, cell.name)
 	c := record.Reader(value)
 	codeVersion(&c)
-	cell.state.Code(&c)
+	P(&cell.value).Code(&c)
 	if err := c.Err(); err != nil {
 		*cell.Edit() = initial
 		s.damaged(key, err)
@@ -158,7 +159,7 @@ func codeVersion(c *record.Coder) {
 // Has reports whether a key is open or stored.
 func (s *Store) Has(key Key) bool {
 	name := key.Name()
-	return s.cells[name] != nil || s.encoded[name] != nil
+	return s.cells.get(name) != nil || s.encoded[name] != nil
 }
 
 // Unopened yields the stored values that no cell holds yet, in no order.
@@ -183,22 +184,22 @@ func (s *Store) Replace(key Key, write func(*record.Coder)) {
 }
 
 // Delete removes the cell of a key, if it is open. Later edits of it are lost.
-func (s *Store) Delete(key Key) { s.deleteCell(key.Name()) }
-
-func (s *Store) deleteCell(name string) {
-	if cell, ok := s.cells[name]; ok {
-		e := cell.header()
-		e.deleted = true
-		s.deleted = append(s.deleted, e.name)
-		delete(s.cells, name)
+func (s *Store) Delete(key Key) {
+	if e := s.cells.get(key.Name()); e != nil {
+		s.deleteCell(e)
 	}
+}
+
+func (s *Store) deleteCell(e *entry) {
+	s.cells.remove(e)
+	s.deleted = append(s.deleted, e.name)
 }
 
 // DeleteFunc removes every key that matches, open or not.
 func (s *Store) DeleteFunc(match func(Key) bool) {
-	for name := range s.cells {
-		if key, _ := ParseKey(name); match(key) {
-			s.deleteCell(name)
+	for e := range s.cells.all() {
+		if key, _ := ParseKey(e.name); match(key) {
+			s.deleteCell(e)
 		}
 	}
 	for name := range s.encoded {
@@ -223,7 +224,7 @@ func (s *Store) Save(yield func(name string, value []byte, appending bool)) {
 		if e.deleted {
 			continue
 		}
-		appending := s.encode(e.state)
+		appending := s.encode(e.cell.state())
 		if value := s.coder.Bytes(); len(value) > 0 {
 			yield(e.name, value, appending)
 		}
@@ -231,6 +232,7 @@ func (s *Store) Save(yield func(name string, value []byte, appending bool)) {
 	s.replaced = nil
 	s.deleted = nil
 	s.dirty = s.dirty[:0]
+	s.cells.settle()
 }
 
 // encode writes a state, or only its latest changes, to s.coder.
