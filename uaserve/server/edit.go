@@ -315,8 +315,8 @@ func (c *change) remove() {
 func (c *change) add() {
 	for _, a := range c.added {
 		c.nodes.put(a.node)
-		if leaves := a.node.packed(); len(leaves) > 0 {
-			a.node.links.leaves = c.leafLists.share(leaves)
+		if a.node.leafList != nil {
+			a.node.leafList = c.leafLists.share(a.node.leafList)
 		}
 		if parent := a.node.parent; parent != nil {
 			parent.linked().children = append(parent.linked().children, a.node)

@@ -21,7 +21,7 @@ type leaf struct {
 	live     *Variable
 }
 
-func (e *Edit) compactLeaves(parent *Node) ([]leaf, error) {
+func (e *Edit) compactLeaves(parent *Node) (*[]leaf, error) {
 	leaves := make([]leaf, len(parent.Leaves))
 	for i, n := range parent.Leaves {
 		n.Class = ua.NodeClassVariable
@@ -35,46 +35,47 @@ func (e *Edit) compactLeaves(parent *Node) ([]leaf, error) {
 		}
 		leaves[i] = leaf{e.scratchSpace().share(attributesOf(&n)), constant, n.Variable}
 	}
-	return leaves, nil
+	return &leaves, nil
 }
 
 // leafLists lets the like nodes of different machines share their leaves. It is a
 // cache, so it holds little when nothing repeats. The space's lock guards it.
 type leafLists struct {
 	seed  maphash.Seed
-	slots [][]leaf // by hash
+	slots []*[]leaf // by hash
 }
 
 // share returns an earlier list that equals leaves, if it has one, and else leaves.
-func (c *leafLists) share(leaves []leaf) []leaf {
+func (c *leafLists) share(leaves *[]leaf) *[]leaf {
 	const slots = 8 << 10
 	if c.slots == nil {
-		*c = leafLists{seed: maphash.MakeSeed(), slots: make([][]leaf, slots)}
+		*c = leafLists{seed: maphash.MakeSeed(), slots: make([]*[]leaf, slots)}
 	}
 	var hash uint64
-	for _, l := range leaves {
+	for _, l := range *leaves {
 		if l.live != nil {
 			return leaves // no other node has that variable
 		}
 		hash = 31*hash + maphash.Comparable(c.seed, l)
 	}
 	slot := &c.slots[hash%slots]
-	if !slices.Equal(*slot, leaves) {
+	if *slot == nil || !slices.Equal(**slot, *leaves) {
 		*slot = leaves
 	}
 	return *slot
 }
 
 func (n *node) packed() []leaf {
-	if n.links == nil {
+	if n.leafList == nil {
 		return nil
 	}
-	return n.links.leaves
+	return *n.leafList
 }
 
 func (l *leaf) unpack(parent *node) *node {
 	id := StringID(parent.id.Namespace(), parent.id.Text()+"/"+l.shared.Value().name.Text)
-	n := &node{id: id, shared: l.shared, constant: l.constant, parent: parent}
+	n := &node{id: id, shared: l.shared, parent: parent}
+	n.setConstant(l.constant)
 	n.live.Store(l.live)
 	return n
 }

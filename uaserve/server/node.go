@@ -135,10 +135,10 @@ func (e ArgumentErrors) Error() string { return fmt.Sprint("invalid arguments: "
 type node struct {
 	id       NodeID
 	shared   unique.Handle[attributes]
-	constant unique.Handle[wire.Variant]
+	leafList *[]leaf // nil if it has none; never changed, as other nodes may share it
 	live     atomic.Pointer[Variable]
 	parent   *node
-	links    *links // nil for most leaves
+	links    *links // nil for most nodes without children
 }
 
 // attributes is what the like nodes of different machines have in common.
@@ -160,7 +160,6 @@ type attributes struct {
 type links struct {
 	children []*node
 	forward  []link
-	leaves   []leaf // never changed, as other nodes may share them
 	rare     *rareLinks
 }
 
@@ -168,6 +167,7 @@ type links struct {
 type rareLinks struct {
 	inverse  []link
 	behavior *Behavior
+	constant unique.Handle[wire.Variant] // a plant's constants are nearly all leaves
 }
 
 type link struct {
@@ -186,13 +186,13 @@ func (e *Edit) compact(n *Node) (*node, error) {
 	if n.Behavior != nil {
 		stored.rare().behavior = n.Behavior
 	}
-	var err error
-	stored.constant, err = e.constantOf(n.Value)
+	constant, err := e.constantOf(n.Value)
 	if err != nil {
 		return nil, fmt.Errorf("node %s: %w", n.ID, err)
 	}
+	stored.setConstant(constant)
 	if len(n.Leaves) > 0 {
-		stored.linked().leaves, err = e.compactLeaves(n)
+		stored.leafList, err = e.compactLeaves(n)
 	}
 	return stored, err
 }
@@ -258,11 +258,19 @@ func (n *node) describe() Node {
 	return d
 }
 
+// setConstant is for a node that is being made.
+func (n *node) setConstant(constant unique.Handle[wire.Variant]) {
+	if constant != (unique.Handle[wire.Variant]{}) {
+		n.rare().constant = constant
+	}
+}
+
+// constantValue needs the space's lock.
 func (n *node) constantValue() wire.Variant {
-	if n.constant == (unique.Handle[wire.Variant]{}) {
+	if n.links == nil || n.links.rare == nil || n.links.rare.constant == (unique.Handle[wire.Variant]{}) {
 		return ""
 	}
-	return n.constant.Value()
+	return n.links.rare.constant.Value()
 }
 
 func (n *node) behavior() *Behavior {

@@ -44,13 +44,13 @@ func (sp *space) below(roots []NodeID) (variables []*Variable, notifiers []NodeI
 		if n.shared.Value().notifier {
 			notifiers = append(notifiers, n.id)
 		}
-		if n.links == nil {
-			return
-		}
-		for _, l := range n.links.leaves {
+		for _, l := range n.packed() {
 			if l.live != nil {
 				variables = append(variables, l.live)
 			}
+		}
+		if n.links == nil {
+			return
 		}
 		for _, child := range n.links.children {
 			visit(child)

@@ -52,13 +52,13 @@ func (sp *space) forwardEdges(n *node, yield func(edge) bool) bool {
 	if t := sp.nodes.get(n.shared.Value().typeDefinition); t != nil && !yield(edge{Std(id.HasTypeDefinition), t, true}) {
 		return false
 	}
-	if n.links == nil {
-		return true
-	}
 	for leaf := range n.leaves() {
 		if !yield(edge{leaf.shared.Value().reference, leaf, true}) {
 			return false
 		}
+	}
+	if n.links == nil {
+		return true
 	}
 	for _, child := range n.links.children {
 		if !yield(edge{child.shared.Value().reference, child, true}) {
