@@ -69,7 +69,20 @@ type element struct {
 // fact is a value, and what shows it in each of its nodes.
 type fact struct {
 	value machine.Value
-	shows []func(machine.Value)
+	show  func(machine.Value) // nil without a node
+}
+
+// addNode has the fact shown in one more node. Few facts have a second.
+func (f *fact) addNode(show func(machine.Value)) {
+	before := f.show
+	if before == nil {
+		f.show = show
+		return
+	}
+	f.show = func(v machine.Value) {
+		before(v)
+		show(v)
+	}
 }
 
 func (e *element) has(f machine.Fact) bool { return slices.Contains(e.Facts, f) }
@@ -249,8 +262,8 @@ func (t *machineTool) show(f *fact) {
 	if t.lostAt != 0 && !v.Constant {
 		v = machine.Value{Status: machine.Unavailable, Time: t.lostAt}
 	}
-	for _, show := range f.shows {
-		show(v)
+	if f.show != nil {
+		f.show(v)
 	}
 }
 

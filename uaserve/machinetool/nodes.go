@@ -211,7 +211,7 @@ func (t *machineTool) fill(in *companion.Instance, e *element, parts map[string]
 		f := &e.facts[i]
 		for _, p := range places {
 			if p.fact == name {
-				f.shows = append(f.shows, t.connect(in, resolve(in, parts, p.path), e, name))
+				f.addNode(t.connect(in, resolve(in, parts, p.path), e, name))
 			}
 		}
 		t.show(f)
