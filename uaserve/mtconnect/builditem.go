@@ -142,12 +142,12 @@ func (b *builder) addConstraints(item *companion.Instance, c ingest.Constraints)
 // addResetState adds the properties that observations fill in.
 func (b *builder) addResetState(node *companion.Instance, it *item, declared *ingest.Item) {
 	if declared.Statistic != "" && node.Declares("Duration") {
-		node.Child("Duration").Variable = it.duration
-		it.duration = node.Live("Duration")
+		node.Child("Duration").Variable = it.has().duration
+		it.edit().duration = node.Live("Duration")
 	}
 	if declared.ResetTrigger != "" && node.Declares("ResetTriggeredReason") {
-		node.Child("ResetTriggeredReason").Variable = it.resetReason
-		it.resetReason = node.Live("ResetTriggeredReason")
+		node.Child("ResetTriggeredReason").Variable = it.has().resetReason
+		it.edit().resetReason = node.Live("ResetTriggeredReason")
 	}
 }
 
@@ -175,12 +175,12 @@ func (b *builder) unit(name string) any {
 
 // addAxes adds X, Y and Z, which are items of their own in swarf's tables.
 func (b *builder) addAxes(whole *item, declared *ingest.Item) {
-	if whole.point == nil {
-		whole.point = &point{whole: whole}
+	if whole.has().point == nil {
+		whole.edit().point = &point{whole: whole}
 	}
 	for i, axis := range declared.Axes {
 		it := b.state(axis, whole.component, sampleKind)
-		it.point = whole.point
+		it.edit().point = whole.has().point
 		node := b.instance(server.Node{
 			ID: it.id, Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: whole.id,
 			DataType: server.Std(id.Double), Variable: &it.value,
@@ -193,24 +193,26 @@ func (b *builder) addAxes(whole *item, declared *ingest.Item) {
 
 func (b *builder) addWindows(it *item) {
 	planned := b.device.windows[it.declared.Index-b.first]
-	if it.windows == nil && len(planned) > 0 {
-		it.windows = new(plant.Windows)
+	if it.has().windows == nil && len(planned) > 0 {
+		it.edit().windows = new(plant.Windows)
 	}
-	if it.windows != nil {
-		b.plant.AddWindows(&b.edit, it.id, it.windows, planned)
+	if it.has().windows != nil {
+		b.plant.AddWindows(&b.edit, it.id, it.has().windows, planned)
 	}
 }
 
 func (b *builder) addBands(it *item) {
 	planned := b.device.bands[it.declared.ID]
 	if len(planned) == 0 {
-		it.bands = nil
+		if it.rare != nil {
+			it.rare.bands = nil
+		}
 		return
 	}
-	if it.bands == nil {
-		it.bands = new(plant.Bands)
+	if it.has().bands == nil {
+		it.edit().bands = new(plant.Bands)
 	}
-	b.plant.AddBands(&b.edit, it.id, it.bands, planned)
+	b.plant.AddBands(&b.edit, it.id, it.has().bands, planned)
 }
 
 // watched returns the id of the item, in the same component, that a condition

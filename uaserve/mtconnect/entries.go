@@ -25,7 +25,7 @@ type entry struct {
 // current row holds the whole already. Only the changes are parsed.
 func (v *View) setEntries(it *item, row *pipeline.Event, current bool) {
 	if current || detail(row).Reset != "" {
-		it.entries = nil
+		it.edit().entries = nil
 	}
 	if err := it.mergeEntries(row.Text); err != nil {
 		it.value.SetStatus(ua.StatusBadDecodingError, row.Time)
@@ -33,12 +33,12 @@ func (v *View) setEntries(it *item, row *pipeline.Event, current bool) {
 	}
 	text := v.scratch[:0]
 	text = append(text, '{')
-	for _, e := range it.entries {
+	for _, e := range it.has().entries {
 		text = append(append(text, e.member...), ',')
 	}
 	text = append(bytes.TrimSuffix(text, []byte{','}), '}')
 	if len(text) > maxEntryBytes {
-		it.entries = nil
+		it.edit().entries = nil
 		it.value.SetStatus(ua.StatusBadEncodingLimitsExceeded, row.Time)
 		return
 	}
@@ -48,6 +48,7 @@ func (v *View) setEntries(it *item, row *pipeline.Event, current bool) {
 
 // mergeEntries takes a JSON object in which a removed key is null.
 func (it *item) mergeEntries(changes []byte) error {
+	rare := it.edit()
 	decoder := json.NewDecoder(bytes.NewReader(changes))
 	if token, _ := decoder.Token(); token != json.Delim('{') {
 		return errors.New("not an object")
@@ -64,14 +65,14 @@ func (it *item) mergeEntries(changes []byte) error {
 		}
 		key, _ := token.(string)
 		e := entry{key, string(bytes.TrimLeft(changes[start:decoder.InputOffset()], ", "))}
-		i, found := slices.BinarySearchFunc(it.entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
+		i, found := slices.BinarySearchFunc(rare.entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
 		switch removed := string(value) == "null"; {
 		case found && removed:
-			it.entries = slices.Delete(it.entries, i, i+1)
+			rare.entries = slices.Delete(rare.entries, i, i+1)
 		case found:
-			it.entries[i] = e
+			rare.entries[i] = e
 		case !removed:
-			it.entries = slices.Insert(it.entries, i, e)
+			rare.entries = slices.Insert(rare.entries, i, e)
 		}
 	}
 	return nil

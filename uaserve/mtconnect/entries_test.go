@@ -17,7 +17,7 @@ func FuzzEntries(f *testing.F) {
 		v.setEntries(&it, &pipeline.Event{Text: second}, false)
 		text, good := it.value.Load().Value.(string)
 		var merged map[string]json.RawMessage
-		if err := json.Unmarshal([]byte(text), &merged); good && (err != nil || len(merged) != len(it.entries)) {
+		if err := json.Unmarshal([]byte(text), &merged); good && (err != nil || len(merged) != len(it.has().entries)) {
 			t.Fatalf("got %s: %v", text, err)
 		}
 		for key, value := range merged {

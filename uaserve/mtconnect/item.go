@@ -27,13 +27,34 @@ type item struct {
 
 	wording   *wording
 	condition *condition
-	entries   []entry
-	point     *point // of a three-space sample and of its axes
-	windows   *plant.Windows
-	bands     *plant.Bands
-	parts     *parts
+	rare      *rareState
+}
+
+// rareState is what few items have.
+type rareState struct {
+	entries []entry
+	point   *point // of a three-space sample and of its axes
+	windows *plant.Windows
+	bands   *plant.Bands
+	parts   *parts
 
 	duration, resetReason *server.Variable
+}
+
+// has returns the item's rare state, for reading.
+func (it *item) has() rareState {
+	if it.rare == nil {
+		return rareState{}
+	}
+	return *it.rare
+}
+
+// edit returns the item's rare state, for changing.
+func (it *item) edit() *rareState {
+	if it.rare == nil {
+		it.rare = new(rareState)
+	}
+	return it.rare
 }
 
 // point gathers the three blocks of a three-space sample.
@@ -58,15 +79,15 @@ func (v *View) applyBlock(it *item, b *pipeline.Block, skipped bool) {
 		it.setUnavailable(b.Last)
 	} else {
 		plant.SetSamples(&it.value, b, v.now)
-		if it.parts != nil && (!skipped || len(b.Values) > 1 || b.Rate > 0) {
-			it.parts.setBlock(b)
+		if it.rare != nil && it.rare.parts != nil && (!skipped || len(b.Values) > 1 || b.Rate > 0) {
+			it.rare.parts.setBlock(b)
 		}
 	}
-	if it.point != nil && b.Item.Whole != nil {
+	if b.Item.Whole != nil && it.has().point != nil {
 		axis := slices.Index(b.Item.Whole.Axes, b.Item)
-		it.point.axes[axis] = last
+		it.rare.point.axes[axis] = last
 		if axis == 2 {
-			v.setPoint(it.point, b.Last)
+			v.setPoint(it.rare.point, b.Last)
 		}
 	}
 }
@@ -112,7 +133,7 @@ func (v *View) applyEvent(it *item, row *pipeline.Event, b *pipeline.Batch) {
 		body := wire.Writer{B: v.scratch[:0]}
 		body.String(string(row.Text))
 		body.String(detail(row).AssetType)
-		it.parts.setTexts(string(row.Text), detail(row).AssetType, row.Time)
+		it.has().parts.setTexts(string(row.Text), detail(row).AssetType, row.Time)
 		v.setStruct(it, v.assetEncoding, body.B, row.Time)
 	case it.kind == messageKind:
 		v.applyMessage(it, row, current)
@@ -163,7 +184,7 @@ func (v *View) applyMessage(it *item, row *pipeline.Event, current bool) {
 		body.String(code)
 	}
 	body.String(text)
-	it.parts.setTexts(code, text, row.Time)
+	it.has().parts.setTexts(code, text, row.Time)
 	v.setStruct(it, v.messageEncoding, body.B, row.Time)
 	if current || !v.server.EventsWanted() {
 		return
@@ -176,11 +197,11 @@ func (v *View) applyMessage(it *item, row *pipeline.Event, current bool) {
 }
 
 func (v *View) applyReset(it *item, row *pipeline.Event) {
-	if it.resetReason != nil {
+	if it.has().resetReason != nil {
 		if value, ok := v.enumerated("mtc:MTResetTriggerType", string(row.Text)); ok {
-			it.resetReason.Set(value, row.Time)
+			it.has().resetReason.Set(value, row.Time)
 		} else {
-			it.resetReason.SetStatus(ua.StatusBadOutOfRange, row.Time)
+			it.has().resetReason.SetStatus(ua.StatusBadOutOfRange, row.Time)
 		}
 	}
 	v.plant.EmitReset(it.component, it.id, row)
@@ -197,10 +218,12 @@ func (it *item) setUnavailable(time int64) {
 	if it.substitute(time) {
 		return
 	}
-	it.entries = nil
+	if it.has().entries != nil {
+		it.rare.entries = nil
+	}
 	it.value.SetStatus(ua.StatusBadNotConnected, time)
-	if it.parts != nil {
-		it.parts.setStatus(ua.StatusBadNotConnected, time)
+	if it.has().parts != nil {
+		it.has().parts.setStatus(ua.StatusBadNotConnected, time)
 	}
 	if it.wording != nil {
 		it.wording.text.SetStatus(ua.StatusBadNotConnected, time)

@@ -39,16 +39,18 @@ func (b *builder) addParts(node *companion.Instance, it *item) {
 	case it.kind == sampleKind && it.declared.Representation == ingest.TimeSeries:
 		declared = blockParts
 	default:
-		it.parts = nil
+		if it.rare != nil {
+			it.rare.parts = nil
+		}
 		return
 	}
-	if it.parts == nil {
-		it.parts = new(parts)
+	if it.has().parts == nil {
+		it.edit().parts = new(parts)
 	}
 	for i, part := range declared {
 		node.Leaves = append(node.Leaves, server.Node{
 			Name: b.plant.Name(part.name), Type: server.Std(id.BaseDataVariableType),
-			DataType: server.Std(part.dataType), Rank: part.rank, Variable: &it.parts[i],
+			DataType: server.Std(part.dataType), Rank: part.rank, Variable: &it.has().parts[i],
 		})
 	}
 }

@@ -283,13 +283,13 @@ func (d *device) closeItems() {
 }
 
 func (v *View) applyWindow(it *item, row *pipeline.Window) {
-	if it.duration != nil && row.Name == "reported" {
-		it.duration.SetFloat(float64(row.End-row.Start)/1e6, row.End)
+	if it.has().duration != nil && row.Name == "reported" {
+		it.has().duration.SetFloat(float64(row.End-row.Start)/1e6, row.End)
 	}
-	if it.windows == nil {
-		it.windows = new(plant.Windows)
+	if it.has().windows == nil {
+		it.edit().windows = new(plant.Windows)
 	}
-	if err := v.plant.SetWindow(it.id, it.windows, row); err != nil && !it.warned {
+	if err := v.plant.SetWindow(it.id, it.has().windows, row); err != nil && !it.warned {
 		it.warned = true
 		v.log.Warn("a window is not served over OPC UA", "source", v.source, "window", row.Name, "error", err)
 	}
@@ -300,10 +300,10 @@ func (v *View) applySpectra(rows []pipeline.Spectrum) {
 		bands := plant.FirstSpectrum(rows)
 		rows = rows[len(bands):]
 		it := v.item(bands[0].Item)
-		if it == nil || it.bands == nil {
+		if it == nil || it.has().bands == nil {
 			continue
 		}
-		if err := v.plant.SetBands(it.id, it.bands, bands); err != nil {
+		if err := v.plant.SetBands(it.id, it.has().bands, bands); err != nil {
 			v.log.Warn("some bands are not served over OPC UA", "source", v.source, "item", it.declared.ID, "error", err)
 		}
 	}
