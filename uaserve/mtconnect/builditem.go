@@ -47,8 +47,8 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 		node.DataType = server.Std(id.Double)
 	case wordKind:
 		if it.wording == nil {
-			it.wording = &wording{vocabulary: *b.vocabularies[class]}
-			it.wording.names.Set(companion.Texts(it.wording.words), 0)
+			it.wording = &wording{vocabulary: b.vocabularies[class]}
+			it.wording.names.Set(it.wording.encoded, 0)
 		}
 		node.DataType = server.Std(id.UInt32)
 		node.Child("EnumStrings").Variable = &it.wording.names

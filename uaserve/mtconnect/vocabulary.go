@@ -5,6 +5,7 @@ import (
 
 	"github.com/gopcua/opcua/ua"
 
+	"swarf/internal/ua/wire"
 	"swarf/uaserve/internal/companion"
 	"swarf/uaserve/server"
 )
@@ -27,18 +28,21 @@ var laterWords = map[string][]string{
 // vocabulary is an enumeration of the NodeSet. A word's index is its value.
 type vocabulary struct {
 	words, later []string
+	encoded      wire.Variant // the NodeSet's words as EnumStrings, which all items share
 }
 
 // vocabularyOf finds the enumeration with which a class shares its EnumStrings.
 func (m *model) vocabularyOf(class server.NodeID) *vocabulary {
 	property, _ := m.server.Node(m.server.Child(class, "EnumStrings"))
 	enumeration, _ := m.server.Node(property.Parent)
-	return &vocabulary{m.types.Enumeration(enumeration.ID), laterWords[enumeration.Name.Text]}
+	words := m.types.Enumeration(enumeration.ID)
+	encoded, _ := wire.Encode(companion.Texts(words)) // texts always can be
+	return &vocabulary{words, laterWords[enumeration.Name.Text], encoded}
 }
 
 // wording is the state of a controlled-vocabulary item.
 type wording struct {
-	vocabulary                  // the class's, until the item reports a word that it lacks
+	*vocabulary                 // the class's, until the item reports a word that it lacks
 	text, names server.Variable // ValueAsText and EnumStrings
 }
 
@@ -51,8 +55,7 @@ func (w *wording) learn(word []byte) bool {
 	if len(word) == 0 || len(word) > maxWordBytes || len(w.words) >= maxWords {
 		return false
 	}
-	w.words = append(w.words, w.later...)
-	w.later = nil
+	w.vocabulary = &vocabulary{words: slices.Concat(w.words, w.later)}
 	if w.index(word) < 0 {
 		w.words = append(w.words, string(word))
 	}
