@@ -18,11 +18,18 @@ import (
 type leaf struct {
 	shared   unique.Handle[attributes]
 	constant unique.Handle[wire.Variant]
-	live     *Variable
+	live     int // 1 + its index in leafList.live, or 0
 }
 
-func (e *Edit) compactLeaves(parent *Node) (*[]leaf, error) {
-	leaves := make([]leaf, len(parent.Leaves))
+// leafList is a node's leaves. Their variables stand apart, so that the like nodes of
+// different machines can share the rest.
+type leafList struct {
+	leaves []leaf
+	live   []*Variable
+}
+
+func (e *Edit) compactLeaves(parent *Node) (*leafList, error) {
+	list := &leafList{leaves: make([]leaf, len(parent.Leaves))}
 	for i, n := range parent.Leaves {
 		n.Class = ua.NodeClassVariable
 		n.Parent = parent.ID
@@ -33,50 +40,57 @@ func (e *Edit) compactLeaves(parent *Node) (*[]leaf, error) {
 		if err != nil {
 			return nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
 		}
-		leaves[i] = leaf{e.scratchSpace().share(attributesOf(&n)), constant, n.Variable}
+		list.leaves[i] = leaf{shared: e.scratchSpace().share(attributesOf(&n)), constant: constant}
+		if n.Variable != nil {
+			list.live = append(list.live, n.Variable)
+			list.leaves[i].live = len(list.live)
+		}
 	}
-	return &leaves, nil
+	return list, nil
 }
 
 // leafLists lets the like nodes of different machines share their leaves. It is a
 // cache, so it holds little when nothing repeats. The space's lock guards it.
 type leafLists struct {
 	seed  maphash.Seed
-	slots []*[]leaf // by hash
+	slots []*leafList // by hash
 }
 
-// share returns an earlier list that equals leaves, if it has one, and else leaves.
-func (c *leafLists) share(leaves *[]leaf) *[]leaf {
+// share returns a list that equals a new one, in the storage of an earlier one if it can.
+func (c *leafLists) share(list *leafList) *leafList {
 	const slots = 8 << 10
 	if c.slots == nil {
-		*c = leafLists{seed: maphash.MakeSeed(), slots: make([]*[]leaf, slots)}
+		*c = leafLists{seed: maphash.MakeSeed(), slots: make([]*leafList, slots)}
 	}
 	var hash uint64
-	for _, l := range *leaves {
-		if l.live != nil {
-			return leaves // no other node has that variable
-		}
+	for _, l := range list.leaves {
 		hash = 31*hash + maphash.Comparable(c.seed, l)
 	}
 	slot := &c.slots[hash%slots]
-	if *slot == nil || !slices.Equal(**slot, *leaves) {
-		*slot = leaves
+	if *slot == nil || !slices.Equal((*slot).leaves, list.leaves) {
+		*slot = &leafList{leaves: list.leaves} // without variables, which would keep a removed model alive
 	}
-	return *slot
+	if len(list.live) == 0 {
+		return *slot
+	}
+	list.leaves = (*slot).leaves
+	return list
 }
 
 func (n *node) packed() []leaf {
 	if n.leafList == nil {
 		return nil
 	}
-	return *n.leafList
+	return n.leafList.leaves
 }
 
 func (l *leaf) unpack(parent *node) *node {
 	id := StringID(parent.id.Namespace(), parent.id.Text()+"/"+l.shared.Value().name.Text)
 	n := &node{id: id, shared: l.shared, parent: parent}
 	n.setConstant(l.constant)
-	n.live.Store(l.live)
+	if l.live > 0 {
+		n.live.Store(parent.leafList.live[l.live-1])
+	}
 	return n
 }
 

@@ -135,7 +135,7 @@ func (e ArgumentErrors) Error() string { return fmt.Sprint("invalid arguments: "
 type node struct {
 	id       NodeID
 	shared   unique.Handle[attributes]
-	leafList *[]leaf // nil if it has none; never changed, as other nodes may share it
+	leafList *leafList // nil if it has none; never changed, as other nodes may share it
 	live     atomic.Pointer[Variable]
 	parent   *node
 	links    *links // nil for most nodes without children

@@ -44,10 +44,8 @@ func (sp *space) below(roots []NodeID) (variables []*Variable, notifiers []NodeI
 		if n.shared.Value().notifier {
 			notifiers = append(notifiers, n.id)
 		}
-		for _, l := range n.packed() {
-			if l.live != nil {
-				variables = append(variables, l.live)
-			}
+		if n.leafList != nil {
+			variables = append(variables, n.leafList.live...)
 		}
 		if n.links == nil {
 			return
