@@ -33,6 +33,10 @@ type Item struct {
 	Representation Representation
 	Discrete       bool
 
+	// ThreeSpace marks a sample of three numbers. NewCatalog sets it for
+	// units that end in _3D.
+	ThreeSpace bool
+
 	Units       string
 	NativeUnits string
 	NativeScale float64
@@ -49,10 +53,6 @@ type Item struct {
 	Constraints       Constraints
 	MinimumDelta      float64
 	Period            float64 // seconds, of a PERIOD filter
-
-	// ThreeSpace marks a sample of three numbers. NewCatalog sets it for
-	// units that end in _3D.
-	ThreeSpace bool
 
 	// NewCatalog fills in the rest.
 	Index     int // in Catalog.Items
