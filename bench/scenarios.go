@@ -146,9 +146,9 @@ func (p *plan) spectra() {
 
 func (p *plan) single() {
 	in := input{"single", func() *workload.Workload { return workload.Mill(0) }}
-	ours := p.trial("Single values", in, trial.Spec{Samples: p.samples(15)})
+	ours := p.trial("Single values", in, trial.Spec{Samples: p.samples(15), Rehearsed: true})
 	p.beside(ours)
-	p.versus(ours, in, trial.Spec{Program: baseline.PlainJSON, Samples: p.samples(100)}, 20)
+	p.versus(ours, in, trial.Spec{Program: baseline.PlainJSON, Samples: p.samples(100), Rehearsed: true}, 20)
 }
 
 func (p *plan) scaling() {

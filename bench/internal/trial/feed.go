@@ -104,12 +104,28 @@ func (s *source) serveAgent(ctx context.Context, l net.Listener, buffer int) (er
 	s.batch = 1024
 	s.send = func(ctx context.Context, from, to int64) error {
 		s.agent.Add(s.observations(from, to)...)
-		return s.agent.AwaitServed(ctx, uint64(max(0, s.first+to-agentLead)))
+		return s.awaitLead(ctx, to)
 	}
 	server := &http.Server{Handler: s.agent, ReadHeaderTimeout: time.Minute}
 	context.AfterFunc(ctx, func() { server.Close() })
 	go server.Serve(l) //nolint:errcheck // a program that cannot connect fails the trial
 	return nil
+}
+
+// awaitLead waits until no more than agentLead of that many observations wait in the agent.
+func (s *source) awaitLead(ctx context.Context, observations int64) error {
+	return s.agent.AwaitServed(ctx, uint64(max(0, s.first+observations-agentLead)))
+}
+
+// rehearse lets the agent write the documents of that many observations beforehand.
+func (s *source) rehearse(observations int64) {
+	const count = 1000 // as swarf and the baselines ask for
+	s.agent.Rehearse(s.workload.Observation, observations, count)
+	s.batch = count
+	s.send = func(ctx context.Context, _, to int64) error {
+		s.agent.Play(to)
+		return s.awaitLead(ctx, to)
+	}
 }
 
 // serveLines serves the first connection only. It cannot be resumed, so a

@@ -28,6 +28,9 @@ const Swarf = "swarf"
 // timeout is how long a trial waits for anything to happen.
 const timeout = time.Minute
 
+// maxRehearsed observations take about 600 MB. Later ones are written when asked for.
+const maxRehearsed = 4_000_000
+
 // Rig is where trials run.
 type Rig struct {
 	Binary  string   // the path of swarf
@@ -51,6 +54,10 @@ type Spec struct {
 	Samples int64
 	For     time.Duration
 	Paced   bool
+
+	// Rehearsed agents write the XML of their Samples before the program starts.
+	// It is for single values, which take longer to write than to read.
+	Rehearsed bool
 
 	Watch       bool   // follow workload.Marker over OPC UA; in a plant, only keep a subscription
 	Allocations bool   // count swarf's
@@ -135,6 +142,9 @@ func (t *trial) prepare(ctx context.Context) (_ context.Context, err error) {
 			return nil, err
 		}
 		s.interval = t.interval
+		if t.Rehearsed {
+			s.rehearse(min(t.share(s), maxRehearsed/int64(t.Sources)))
+		}
 		t.sources = append(t.sources, s)
 	}
 	for share := range slices.Chunk(t.sources, (t.Sources-1)/max(1, t.Processes)+1) {
@@ -331,11 +341,16 @@ func (t *trial) feed(ctx context.Context, s *source) error {
 	observations := int64(math.MaxInt64)
 	began := time.Now()
 	if t.Samples > 0 {
-		observations = s.workload.Holding(max(1, t.Samples/int64(t.Sources)))
+		observations = t.share(s)
 	}
 	return s.flood(ctx, observations, func() bool {
 		return t.auditor.keepsUp(ctx) && (t.For == 0 || time.Since(began) < t.For)
 	})
+}
+
+// share returns how many observations hold a source's share of the Samples.
+func (t *trial) share(s *source) int64 {
+	return s.workload.Holding(max(1, t.Samples/int64(t.Sources)))
 }
 
 func (t *trial) usage(result *Result, began time.Time) {

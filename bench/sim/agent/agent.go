@@ -65,6 +65,7 @@ type Agent struct {
 	modelTime  time.Time
 	instance   uint64
 	buffer     *buffer
+	script     *script // nil unless rehearsed
 	assets     []asset // newest first
 	served     uint64  // where the latest sample document ended
 	connection int     // a stream ends when this changes
@@ -114,6 +115,12 @@ func (a *Agent) addUnavailable(item *model.Item, t time.Time) {
 }
 
 func (a *Agent) add(item *model.Item, o sim.Observation) {
+	a.buffer.add(item, complete(item, o))
+	a.changed.raise()
+}
+
+// complete fills in what an observation may leave out.
+func complete(item *model.Item, o sim.Observation) sim.Observation {
 	if o.Time.IsZero() {
 		o.Time = now()
 	}
@@ -121,8 +128,15 @@ func (a *Agent) add(item *model.Item, o sim.Observation) {
 		o.Level = o.Value
 		o.Value = ""
 	}
-	a.buffer.add(item, o)
-	a.changed.raise()
+	return o
+}
+
+func (a *Agent) item(id string) *model.Item {
+	item := a.model.ByID[id]
+	if item == nil {
+		panic(fmt.Sprintf("the simulated agent has no data item %q", id))
+	}
+	return item
 }
 
 // Add gives each observation the next sequence number. No client sees some of
@@ -132,11 +146,7 @@ func (a *Agent) Add(observations ...sim.Observation) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, o := range observations {
-		item := a.model.ByID[o.Item]
-		if item == nil {
-			panic(fmt.Sprintf("the simulated agent has no data item %q", o.Item))
-		}
-		a.add(item, o)
+		a.add(a.item(o.Item), o)
 	}
 }
 
@@ -145,7 +155,7 @@ func (a *Agent) Add(observations ...sim.Observation) {
 func (a *Agent) Sequences() (first, next uint64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.buffer.first, a.buffer.next
+	return a.bounds()
 }
 
 // Requests returns the path and query of the last thousand requests, oldest

@@ -21,6 +21,7 @@ type document struct {
 	body       *model.Node // of all kinds but Streams
 
 	records []*record
+	written []byte // the XML of a script's records, in their place
 	next    uint64
 	backlog bool // there is more to read at once
 }

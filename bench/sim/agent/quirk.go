@@ -44,7 +44,7 @@ func (a *Agent) span() (first, next uint64) {
 	if a.config.FrozenSequences {
 		return 1, uint64(len(a.model.Items)) + 1
 	}
-	return a.buffer.first, a.buffer.next
+	return a.bounds()
 }
 
 // frozen returns the records, each with its item's place in the model for a sequence.

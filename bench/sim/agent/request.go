@@ -175,6 +175,7 @@ func (a *Agent) probe(q *request) document {
 }
 
 func (a *Agent) current(q *request) (document, *refusal) {
+	a.catchUp()
 	last := int64(a.buffer.next - 1)
 	at, refused := q.number("at", last, int64(a.buffer.first), last)
 	if refused != nil {
@@ -219,7 +220,19 @@ func (a *Agent) read(q *request, from, end uint64, count int) document {
 		_, head := a.span()
 		return a.streams(nil, head)
 	}
-	records, next := a.buffer.read(&q.filter, from, end, count)
+	if p, ok := a.script.written(q, from, end, count); ok {
+		d := a.serve(nil, p.next)
+		d.written = p.streams
+		return d
+	}
+	if from < end {
+		a.catchUp()
+	}
+	return a.serve(a.buffer.read(&q.filter, from, end, count))
+}
+
+// serve returns a sample document, and tells those who wait for it.
+func (a *Agent) serve(records []*record, next uint64) document {
 	a.served = next
 	a.progressed.raise()
 	if a.config.OnSample != nil {

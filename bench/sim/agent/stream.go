@@ -53,7 +53,7 @@ func (a *Agent) nextPart(ctx context.Context, q *request, from uint64, opened op
 		}
 		changed := a.changed.wait()
 		a.mu.Unlock()
-		if !open || due || d.kind == "Error" || len(d.records) > 0 {
+		if !open || due || d.kind == "Error" || len(d.records) > 0 || d.written != nil {
 			return d, open
 		}
 		from = d.next
@@ -69,18 +69,20 @@ func (a *Agent) nextPart(ctx context.Context, q *request, from uint64, opened op
 }
 
 func (a *Agent) following(q *request, from uint64, opened opening) document {
+	first, next := a.bounds()
 	switch {
 	case q.command == "current":
-		return a.streams(a.buffer.current(&q.filter, a.buffer.next-1), a.buffer.next)
+		a.catchUp()
+		return a.streams(a.buffer.current(&q.filter, next-1), next)
 	case a.model != opened.model && a.config.Version == "2.7":
-		return a.streams(nil, a.buffer.next)
+		return a.streams(nil, next)
 	case a.isDotNET() || a.config.FrozenSequences:
-		from = max(from, a.buffer.first)
-	case from < a.buffer.first:
+		from = max(from, first)
+	case from < first:
 		return a.errorDocument(q, overtaken(q.format))
 	}
 	count, _ := a.count(q) // checked with the first part
-	return a.read(q, from, a.buffer.next, count)
+	return a.read(q, from, next, count)
 }
 
 // partWriter writes a multipart response.

@@ -23,6 +23,9 @@ func (f format) appendXML(b []byte, d document) []byte {
 	switch {
 	case d.body != nil:
 		b = d.body.AppendXML(b)
+	case d.written != nil:
+		b = append(append(b, "<Streams>"...), d.written...)
+		b = f.end(b, 1, "Streams")
 	case len(d.records) == 0:
 		b = append(b, "<Streams/>"...)
 	default:
