@@ -17,12 +17,15 @@ import (
 // maxShapes covers the items that change often in one component.
 const maxShapes = 8
 
+// undecided is what wideRepeat gives in place of a length, for xmlRepeat to decide.
+const undecided = -1
+
 // shape is how the plain observations of one item are written.
 type shape struct {
 	markup.Shape
-	item     *ingest.Item
-	isNumber bool // its item is a sample of one number
-	next     int  // the shape that came after it last time, as items take turns
+	item    *ingest.Item
+	numbers int // how many its item has, if that is a sample of one or three; else 0
+	next    int // the shape that came after it last time, as items take turns
 }
 
 func (d *Decoder) learnShape(who *identity, it *ingest.Item) {
@@ -33,7 +36,7 @@ func (d *Decoder) learnShape(who *identity, it *ingest.Item) {
 	if len(d.shapes) == maxShapes {
 		d.shapes = d.shapes[:0]
 	}
-	d.shapes = append(d.shapes, shape{Shape: learnt, item: it, isNumber: reading.IsOneNumber(it), next: len(d.shapes)})
+	d.shapes = append(d.shapes, shape{Shape: learnt, item: it, numbers: reading.PlainNumbers(it), next: len(d.shapes)})
 }
 
 // xmlRepeats reads observations for as long as each has a known shape.
@@ -47,7 +50,11 @@ func (d *Decoder) xmlRepeats() {
 	i := last.next
 	for misses := 0; misses < len(shapes); {
 		shape := &shapes[i]
-		if n := d.xmlRepeat(doc, shape); n > 0 {
+		n := d.wideRepeat(doc, shape)
+		if n == undecided {
+			n = d.xmlRepeat(doc, shape)
+		}
+		if n > 0 {
 			doc = markup.TrimLeft(doc[n:])
 			last.next = i
 			last = shape
@@ -94,7 +101,7 @@ func (d *Decoder) xmlRepeat(doc []byte, shape *shape) (length int) {
 	}
 	at += n + len(shape.Tail)
 
-	if shape.isNumber {
+	if shape.numbers == 1 {
 		value, n := number.Prefix(doc[at:])
 		if n > 0 && bytes.HasPrefix(doc[at+n:], shape.EndTag) {
 			d.newObservation(shape.item, sequence, time).Values = d.frame.KeepValues(value)

@@ -2,6 +2,7 @@ package document
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -36,6 +37,42 @@ func agreeWithoutShapes(t *testing.T, catalog *ingest.Catalog, doc []byte) {
 	}
 }
 
+// room after the last observation lets wideRepeat read it.
+var room = strings.Repeat(" ", 200)
+
+func TestShapesChangeNothingInSpoiledSamples(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	digits := func(most int) string {
+		text := make([]byte, r.IntN(most+1))
+		for i := range text {
+			text[i] = '0' + byte(r.IntN(10))
+		}
+		return string(text)
+	}
+	pick := func(texts ...string) string { return texts[r.IntN(len(texts))] }
+	value := func() string { return pick("", "-") + digits(9) + pick("", ".", ".") + digits(8) }
+	catalog := testDecoder(t).Catalog()
+	for range 10_000 {
+		name := "P" + strings.Repeat("p", r.IntN(40))
+		attrs := pick(`sequence="%[1]s" subType="%[3]s" timestamp="%[2]s"`, `timestamp='%[2]s' sequence='%[1]s' name="%[3]s"`)
+		id := pick("x", "pos")
+		element := func(sequence, time, text string) string {
+			return fmt.Sprintf(`<%s dataItemId="%s" %s>%s</%[1]s>`, name, id, fmt.Sprintf(attrs, sequence, time, name), text)
+		}
+		text := value()
+		if id == "pos" {
+			text += " " + value() + " " + value()
+		}
+		time := fmt.Sprintf("2026-01-05T10:00:%02d%sZ", r.IntN(63), pick("", "."+digits(11), "."+digits(6)))
+		second := []byte(element(digits(18), time, text))
+		if r.IntN(2) == 0 {
+			const spoilers = "09.-+eZ :/\x00"
+			second[len(second)-1-r.IntN(1+r.IntN(len(second)))] = spoilers[r.IntN(len(spoilers))]
+		}
+		agreeWithoutShapes(t, catalog, []byte(xmlStreams(element("1", "2026-01-05T10:00:00Z", "1")+string(second)+room)))
+	}
+}
+
 func FuzzShapes(f *testing.F) {
 	elements := []string{
 		`<P dataItemId="x" sequence="%s" timestamp="%s">%s</P>`,
@@ -51,7 +88,7 @@ func FuzzShapes(f *testing.F) {
 		for _, element := range elements {
 			fmt.Fprintf(&list, element, sequence, time, text)
 		}
-		f.Add([]byte(xmlStreams(list.String())))
+		f.Add([]byte(xmlStreams(list.String() + room)))
 	}
 	for _, sequence := range []string{"", " 2", "2.0", "&#50;", "18446744073709551615", "18446744073709551616", `2" duration="1`} {
 		seed(sequence, ten, "2")

@@ -155,9 +155,16 @@ func Value(f *ingest.Frame, o *ingest.Observation, text []byte) {
 	}
 }
 
-// IsOneNumber reports whether Value gives an item a text that is a number as just that number.
-func IsOneNumber(it *ingest.Item) bool {
-	return it.IsSample() && it.Representation != ingest.TimeSeries && !it.ThreeSpace
+// PlainNumbers returns how many numbers an item's text must be for Value to give just
+// those, or 0 if there is no such count.
+func PlainNumbers(it *ingest.Item) int {
+	switch {
+	case !it.IsSample() || it.Representation == ingest.TimeSeries:
+		return 0
+	case it.ThreeSpace:
+		return 3
+	}
+	return 1
 }
 
 // point reads a three-space sample, whose numbers are X, Y and Z in that order.

@@ -93,6 +93,12 @@ func (p *Parser) Prefix(text []byte, quote byte) (t int64, length int) {
 	return t, length + 1
 }
 
+// Minute returns the date, hour and minute of the time before, as written and as a
+// time in UTC, for a caller that reads the seconds itself.
+func (p *Parser) Minute() (text *[minuteLength]byte, start int64, ok bool) {
+	return &p.minute, p.wall * int64(time.Second), p.inRange
+}
+
 func (p *Parser) parseTo(text []byte, quote byte) (t int64, length int) {
 	length = max(bytes.IndexByte(text, quote), 0)
 	t, err := p.Parse(text[:length])
