@@ -97,13 +97,12 @@ func (h *history) record(o *ingest.Observation) {
 		clear(h.slots[:])
 		h.floor = max(h.floor, h.last+1)
 	}
-	old, held := h.lookUp(o.Sequence)
-	h.last = max(h.last, o.Sequence)
-	if held > o.Sequence {
-		return
-	}
 	read := slot{uint32(o.Sequence / historySize), h.hashItem(o.Item), hashTime(fingerprintOf(o).time)}
-	if held == o.Sequence && old.item != read.item {
+	if o.Sequence > h.last { // so its slot holds an earlier one
+		h.last = o.Sequence
+	} else if old, held := h.lookUp(o.Sequence); held > o.Sequence {
+		return
+	} else if held == o.Sequence && old.item != read.item {
 		read.item = 0
 	}
 	h.slots[o.Sequence%historySize] = read
