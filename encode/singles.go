@@ -9,6 +9,13 @@ import (
 // singlesAtOnce are gathered on the stack, and then added column by column.
 const singlesAtOnce = 64
 
+// knownItems holds places in one message's dictionary of items, by Item.Index modulo
+// their number. It spares each row the comparison of its item's id.
+type knownItems [32]struct {
+	item  *ingest.Item
+	index uint32
+}
+
 // addSingles adds the first block, which has one value, and as many of the next as
 // are like it and of the same device. It returns how many.
 func (e *Encoder) addSingles(blocks []pipeline.Block) int {
@@ -21,8 +28,9 @@ func (e *Encoder) addSingles(blocks []pipeline.Block) int {
 	r.words(e.source, blocks[0].Item.Device.Name)
 	columns[sampleSource].Repeat(n - 1)
 	columns[sampleDevice].Repeat(n - 1)
+	var known knownItems
 	for from := 0; from < n; from += singlesAtOnce {
-		e.fillSingles(columns, blocks[from:min(n, from+singlesAtOnce)])
+		e.fillSingles(columns, &known, blocks[from:min(n, from+singlesAtOnce)])
 	}
 	return n
 }
@@ -44,7 +52,7 @@ func (e *Encoder) measureSingles(blocks []pipeline.Block) (n, size int) {
 }
 
 // fillSingles adds the columns that differ from row to row.
-func (e *Encoder) fillSingles(columns *[sampleValue + 1]*ipc.Column, blocks []pipeline.Block) {
+func (e *Encoder) fillSingles(columns *[sampleValue + 1]*ipc.Column, known *knownItems, blocks []pipeline.Block) {
 	var (
 		times, sequences [singlesAtOnce]int64
 		items            [singlesAtOnce]uint32
@@ -55,7 +63,12 @@ func (e *Encoder) fillSingles(columns *[sampleValue + 1]*ipc.Column, blocks []pi
 		b := &blocks[i]
 		times[i] = b.Last
 		sequences[i] = int64(b.Sequence)
-		items[i] = columns[sampleItem].NumberedIndex(b.Item.Index, clip(b.Item.ID, e.codec.maxLabel))
+		place := &known[uint(b.Item.Index)%uint(len(known))]
+		if place.item != b.Item {
+			place.item = b.Item
+			place.index = columns[sampleItem].NumberedIndex(b.Item.Index, clip(b.Item.ID, e.codec.maxLabel))
+		}
+		items[i] = place.index
 		values[i] = b.Values[0]
 		hasNull = hasNull || ingest.IsNull(values[i])
 	}
