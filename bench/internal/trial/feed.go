@@ -34,6 +34,10 @@ const (
 // are as full as the program asks.
 const agentLead = 1 << 14
 
+// rehearsedLead is agentLead for written documents, and fits an agent's usual buffer. They
+// go out so fast that a shorter lead runs dry, and the agent then pauses for its interval.
+const rehearsedLead = 100_000
+
 // mark says that all observations before next had passed some point at a time.
 type mark struct {
 	next int64
@@ -104,7 +108,7 @@ func (s *source) serveAgent(ctx context.Context, l net.Listener, buffer int) (er
 	s.batch = 1024
 	s.send = func(ctx context.Context, from, to int64) error {
 		s.agent.Add(s.observations(from, to)...)
-		return s.awaitLead(ctx, to)
+		return s.awaitServed(ctx, to-agentLead)
 	}
 	server := &http.Server{Handler: s.agent, ReadHeaderTimeout: time.Minute}
 	context.AfterFunc(ctx, func() { server.Close() })
@@ -112,9 +116,9 @@ func (s *source) serveAgent(ctx context.Context, l net.Listener, buffer int) (er
 	return nil
 }
 
-// awaitLead waits until no more than agentLead of that many observations wait in the agent.
-func (s *source) awaitLead(ctx context.Context, observations int64) error {
-	return s.agent.AwaitServed(ctx, uint64(max(0, s.first+observations-agentLead)))
+// awaitServed waits until the agent has sent that many of the workload's observations.
+func (s *source) awaitServed(ctx context.Context, observations int64) error {
+	return s.agent.AwaitServed(ctx, uint64(max(0, s.first+observations)))
 }
 
 // rehearse lets the agent write the documents of that many observations beforehand.
@@ -124,7 +128,7 @@ func (s *source) rehearse(observations int64) {
 	s.batch = count
 	s.send = func(ctx context.Context, _, to int64) error {
 		s.agent.Play(to)
-		return s.awaitLead(ctx, to)
+		return s.awaitServed(ctx, to-rehearsedLead)
 	}
 }
 
