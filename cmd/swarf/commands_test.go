@@ -143,7 +143,7 @@ func TestDemo(t *testing.T) {
 	demo := fixture.Start(t, cmd)
 	demo.Await(t, "Mill/vib_1 1s: count 10000")
 	demo.Await(t, "samples/s")
-	p := plant{http: regexp.MustCompile(`Live page +http://(\S+)`).FindStringSubmatch(demo.Stdout())[1]}
+	p := plant{http: demo.Find(t, `Live page +http://(\S+)`)}
 	for _, source := range []string{"mill", "drill", "router"} {
 		p.awaitRoute(t, "/metrics", `swarf_source_up{source="`+source+`"} 1`)
 	}

@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -85,16 +84,9 @@ func startProduct(t *testing.T, mill *peer, millURL string) *product {
 }
 
 // advice waits for a log line about a source, and returns the pattern's group.
-func (p *product) advice(t *testing.T, source, pattern string) (found string) {
+func (p *product) advice(t *testing.T, source, pattern string) string {
 	t.Helper()
-	fixture.Eventually(t, "the log says "+pattern, func() bool {
-		match := regexp.MustCompile("source=" + source + ".*" + pattern).FindStringSubmatch(p.Stderr())
-		if match != nil {
-			found = match[1]
-		}
-		return match != nil
-	})
-	return found
+	return p.Find(t, "source="+source+".*"+pattern)
 }
 
 func (p *product) client(t *testing.T, task string) *exec.Cmd {

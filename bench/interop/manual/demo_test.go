@@ -5,7 +5,6 @@ package manual
 import (
 	"maps"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -20,7 +19,7 @@ func TestTheDemoAnswersEveryQuery(t *testing.T) {
 	demo := fixture.Start(t, fixture.Swarf(t, "demo"))
 	demo.Await(t, "Air pressure low")
 	demo.Await(t, "Mill BRACKET.NC: completed")
-	brokers := regexp.MustCompile(`Kafka +(\S+) \(embedded`).FindStringSubmatch(demo.Stdout())[1]
+	brokers := demo.Find(t, `Kafka +(\S+) \(embedded`)
 
 	for name, heading := range map[string]string{"consuming.md": "A shop's questions", "vibration.md": "Ask the questions"} {
 		for question, rows := range readPage(t, name).ask(t, brokers, heading) {

@@ -47,9 +47,7 @@ func (p tutorial) write(t *testing.T, name, text string) {
 // simulate starts a simulator on a free port, and returns its address.
 func (p tutorial) simulate(t *testing.T, command string, more ...string) string {
 	simulator := p.start(t, command, append(more, "--listen", "127.0.0.1:0")...)
-	address := regexp.MustCompile(`(127\.0\.0\.1:\d+)\n`)
-	fixture.Eventually(t, "it listens", func() bool { return address.MatchString(simulator.Stdout()) })
-	return address.FindStringSubmatch(simulator.Stdout())[1]
+	return simulator.Find(t, `(127\.0\.0\.1:\d+)\n`)
 }
 
 func TestTheTutorialLeadsToACycleTime(t *testing.T) {

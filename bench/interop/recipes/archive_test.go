@@ -111,6 +111,10 @@ func testArchiveOfALogThatChanges(t *testing.T, p *plant) {
 	send(14, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14)
 	fixture.Start(t, fixture.Python(t, append(args, "--to-end", "--every", "0")...)).Output(t)
 	check("after all was sent again", 14)
+
+	send(15, 16)
+	fixture.Start(t, fixture.Python(t, slices.Concat([]string{"endless.py"}, args, []string{"--to-end"})...)).Output(t)
+	check("of a topic that keeps growing", 16)
 }
 
 // archived returns the rows of each table in an archive.

@@ -10,7 +10,6 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -108,9 +107,7 @@ func testHealthDashboard(t *testing.T, p *plant) {
 
 // loggedAddr waits until a process has logged, under a key, the address that it has chosen.
 func loggedAddr(t *testing.T, p *fixture.Process, key string) string {
-	pattern := regexp.MustCompile(" " + key + `=\S*(127\.0\.0\.1:[1-9]\d*)\D`)
-	fixture.Eventually(t, "the log names the "+key, func() bool { return pattern.MatchString(p.Stderr()) })
-	return pattern.FindStringSubmatch(p.Stderr())[1]
+	return p.Find(t, " "+key+`=\S*(127\.0\.0\.1:[1-9]\d*)\D`)
 }
 
 // startPrometheus returns a function that gives a query's numbers by their labels.

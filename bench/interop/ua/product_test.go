@@ -8,7 +8,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -77,12 +76,7 @@ func (p *product) stop() {
 // advice waits for a line in the log, and returns the pattern's group.
 func (p *product) advice(pattern string) string {
 	p.Helper()
-	var match []string
-	fixture.Eventually(p.T, "the log says "+pattern, func() bool {
-		match = regexp.MustCompile(pattern).FindStringSubmatch(p.process.Stderr())
-		return match != nil
-	})
-	return match[1]
+	return p.process.Find(p.T, pattern)
 }
 
 // row holds a time as a time.Time, a number as a float64 or int64, and a null as nil.
