@@ -16,6 +16,12 @@ import (
 // as its socket's buffer might then limit its pace.
 const busyBytes = 32 << 10
 
+// readAhead is the least that is asked of a socket. The room for it is borrowed only
+// while it holds bytes, so a caller needs no large buffer of its own to wait with.
+const readAhead = 4 << 10
+
+var spareRoom = sync.Pool{New: func() any { return new([readAhead]byte) }}
+
 // conn is a socket that only its Poller watches. One goroutine at a time reads it.
 type conn struct {
 	poller        *Poller
@@ -36,6 +42,9 @@ type conn struct {
 	burst   int  // bytes since the last wait
 	timer   *time.Timer
 	timerAt int64 // since born; when the timer was last set to fire
+
+	ahead    []byte           // taken from the socket, and not yet read
+	borrowed *[readAhead]byte // which holds them
 }
 
 func newConn(p *Poller, fd int, original net.Conn) *conn {
@@ -62,15 +71,16 @@ func (c *conn) Read(b []byte) (int, error) {
 	if len(b) == 0 {
 		return 0, nil
 	}
+	if len(c.ahead) > 0 {
+		return c.takeAhead(b), nil
+	}
 	for {
 		if c.drained && !c.ending.Load() {
 			c.wait()
 		}
-		n, err := c.call(func() (int, error) { return readNow(c.fd, b) })
-		c.drained = n < len(b)
+		n, err := c.receive(b)
 		switch {
 		case n > 0:
-			c.burst += n
 			return n, nil
 		case err == nil:
 			return 0, io.EOF
@@ -81,6 +91,38 @@ func (c *conn) Read(b []byte) (int, error) {
 		}
 	}
 }
+
+// receive reads from the socket without waiting.
+func (c *conn) receive(b []byte) (int, error) {
+	room := b
+	if len(b) < readAhead {
+		c.borrowed = spareRoom.Get().(*[readAhead]byte)
+		room = c.borrowed[:]
+	}
+	n, err := c.call(func() (int, error) { return readNow(c.fd, room) })
+	n = max(n, 0)
+	c.drained = n < len(room)
+	c.burst += n
+	if c.borrowed == nil {
+		return n, err
+	}
+	c.ahead = room[:n]
+	return c.takeAhead(b), err
+}
+
+func (c *conn) takeAhead(b []byte) int {
+	n := copy(b, c.ahead)
+	c.ahead = c.ahead[n:]
+	if len(c.ahead) == 0 {
+		spareRoom.Put(c.borrowed)
+		c.borrowed = nil
+		c.ahead = nil
+	}
+	return n
+}
+
+// Buffered returns how many bytes Read can give without a system call.
+func (c *conn) Buffered() int { return len(c.ahead) }
 
 // wait returns once a read is worth trying, and now and then when it is not.
 func (c *conn) wait() {
