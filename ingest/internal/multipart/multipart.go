@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"sync"
 
 	"swarf/ingest/internal/document"
 )
@@ -22,6 +23,8 @@ const (
 	// document over keptBuffer.
 	minBuffer  = 4 << 10
 	keptBuffer = 16 << 20
+	// sharedBuffer is the largest that a reader does without while it waits.
+	sharedBuffer = 64 << 10
 	// trustedAfter is how much of a huge part must come before room is made for all
 	// of it. Growing step by step would leave as much again as garbage.
 	trustedAfter = 4 << 20
@@ -33,6 +36,10 @@ var ErrFraming = errors.New("malformed multipart stream")
 // ErrCutShort is wrapped by the error for a stream that ends inside a part.
 var ErrCutShort = errors.New("the document is cut short")
 
+// spareBuffers holds a *[]byte for each reader that is at work. Most streams wait
+// nearly all the time, so a thousand share a few, and find those in the cache.
+var spareBuffers = sync.Pool{New: func() any { return new(make([]byte, 0, minBuffer)) }}
+
 // Reader reads the parts of one stream.
 type Reader struct {
 	from      io.Reader
@@ -40,6 +47,8 @@ type Reader struct {
 	delimiter []byte // "--" and the boundary
 	buf       []byte // buf[start:] is read and not yet used
 	start     int
+	borrowed  *[]byte  // carries buf back to spareBuffers; nil while there is none
+	first     [16]byte // what ends a wait
 }
 
 // NewReader returns a reader of the parts in r. An empty boundary is taken from
@@ -98,6 +107,8 @@ func (r *Reader) fill(need int) error {
 	}
 	unused := r.buf[r.start:]
 	switch {
+	case len(unused) == 0 && cap(r.buf) <= sharedBuffer:
+		return r.await()
 	case len(unused) == cap(r.buf):
 		// Grow with what arrives, until that makes the stated length credible.
 		size := max(minBuffer, 2*len(unused))
@@ -126,6 +137,25 @@ func (r *Reader) fill(need int) error {
 		return nil
 	}
 	return err
+}
+
+// await is fill for a buffer that is used up. It holds none until bytes come.
+func (r *Reader) await() error {
+	if r.borrowed != nil {
+		*r.borrowed = r.buf
+		spareBuffers.Put(r.borrowed)
+	}
+	r.borrowed = nil
+	r.buf = nil
+	r.start = 0
+	n, err := r.from.Read(r.first[:])
+	r.err = err
+	if n == 0 {
+		return err
+	}
+	r.borrowed = spareBuffers.Get().(*[]byte)
+	r.buf = append((*r.borrowed)[:0], r.first[:n]...)
+	return nil
 }
 
 // line returns the next line without the white space around it, and takes its
