@@ -23,7 +23,9 @@ const (
 // ParseAssets reads an MTConnectAssets document, and adds only notes to f. An
 // asset without a readable timestamp gets the frame's arrival.
 func ParseAssets(doc []byte, f *ingest.Frame) ([]ingest.Asset, error) {
-	root, err := parseTree(doc, Assets)
+	room := borrowTreeRoom()
+	defer room.release()
+	root, err := parseTree(&room.builder, doc, Assets)
 	if err != nil {
 		return nil, err
 	}

@@ -135,7 +135,9 @@ func (d *Decoder) scan(doc []byte) error {
 	if markup.IsJSON(doc) {
 		scan = d.scanJSON
 	}
-	if len(doc) >= hugeBytes && !d.parts.listing && d.wanted == nil {
+	const manyBytes = 8 << 10
+	outgrows := len(doc) >= hugeBytes || len(doc) >= manyBytes && cap(d.frame.Observations) == 0
+	if outgrows && !d.parts.listing && d.wanted == nil {
 		// Growing step by step would leave several times their size as garbage.
 		d.frame.Observations = slices.Grow(d.frame.Observations, countObservations(doc))
 	}

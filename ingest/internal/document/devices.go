@@ -30,14 +30,16 @@ type Model struct {
 // ParseModel reads an MTConnectDevices document, or a bare Device or Devices
 // element, as an adapter sends it.
 func ParseModel(doc []byte) (*Model, error) {
-	root, err := parseTree(doc, Devices)
+	room := borrowTreeRoom()
+	defer room.release()
+	root, err := parseTree(&room.builder, doc, Devices)
 	if errors.Is(err, ErrForeign) {
 		root, err = bareDevices(charset.Decode(doc), err)
 	}
 	if err != nil {
 		return nil, err
 	}
-	r := modelReader{names: map[string]bool{}, items: map[*markup.Node]bool{}}
+	r := modelReader{names: map[string]bool{}, ids: room.ids, items: room.items}
 	var devices []*ingest.Device
 	for n := range root.All() {
 		switch {
@@ -76,9 +78,9 @@ func bareDevices(doc []byte, otherwise error) (*markup.Node, error) {
 }
 
 type modelReader struct {
-	names  map[string]bool // of the devices so far
-	name   string          // of the present device
-	ids    map[string]bool // of its items
+	names  map[string]bool   // of the devices so far
+	name   string            // of the present device
+	ids    map[string]string // the name of the latest device with an item of that id
 	errors []string
 	items  map[*markup.Node]bool // those that were read as items
 }
@@ -108,7 +110,6 @@ func (r *modelReader) device(n *markup.Node) *ingest.Device {
 		r.errorf("two devices are named %q", name)
 	}
 	r.name = freeName(name, r.names)
-	r.ids = map[string]bool{}
 	d := &ingest.Device{Component: *r.component(n), ISO841Class: n.Get("iso841Class")}
 	d.Name = r.name
 	return d
@@ -193,12 +194,12 @@ func (r *modelReader) admit(it *ingest.Item) bool {
 	switch {
 	case it.ID == "":
 		r.errorf("device %q has a data item of type %q with neither id nor name", r.name, it.Type)
-	case r.ids[it.ID]:
+	case r.ids[it.ID] == r.name:
 		r.errorf("device %q has two items with the id %q", r.name, it.ID)
 	case it.Category != ingest.Sample && it.Category != ingest.Event && it.Category != ingest.Condition:
 		r.errorf("item %q of device %q has the category %q, not SAMPLE, EVENT or CONDITION", it.ID, r.name, it.Category)
 	default:
-		r.ids[it.ID] = true
+		r.ids[it.ID] = r.name
 		return true
 	}
 	return false

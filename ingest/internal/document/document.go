@@ -230,10 +230,10 @@ func open(doc []byte, want Kind) ([]byte, error) {
 	return doc, nil
 }
 
-func parseTree(doc []byte, want Kind) (*markup.Node, error) {
+func parseTree(b *markup.Builder, doc []byte, want Kind) (*markup.Node, error) {
 	doc, err := open(doc, want)
 	if err != nil {
 		return nil, err
 	}
-	return markup.Parse(doc)
+	return b.Parse(doc)
 }

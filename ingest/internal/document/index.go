@@ -1,6 +1,11 @@
 package document
 
-import "swarf/ingest"
+import (
+	"hash/maphash"
+	"math/bits"
+
+	"swarf/ingest"
+)
 
 // index finds a catalog's items by what a Streams document calls them.
 type index struct {
@@ -9,9 +14,31 @@ type index struct {
 	last           *deviceIndex // the one that was last found by its name
 }
 
+// deviceIndex is a hash table of a device's items by id, with linear probing. It takes
+// a third of the memory of a map, which would hold each id again.
 type deviceIndex struct {
 	*ingest.Device
-	items map[string]*ingest.Item
+	items []*ingest.Item // its stretch of the catalog's
+	seed  maphash.Seed
+	slots []uint32 // an index of items plus 1, or 0; a power of two, and under half in use
+}
+
+func newDeviceIndex(d *ingest.Device, items []*ingest.Item) deviceIndex {
+	x := deviceIndex{d, items, maphash.MakeSeed(), make([]uint32, 2<<bits.Len(uint(len(items))))}
+	for i, it := range items {
+		*x.slot([]byte(it.ID)) = uint32(i + 1)
+	}
+	return x
+}
+
+// slot returns the slot of an id, or the empty one where it belongs.
+func (d *deviceIndex) slot(id []byte) *uint32 {
+	for i := maphash.Bytes(d.seed, id); ; i++ {
+		slot := &d.slots[i&uint64(len(d.slots)-1)]
+		if *slot == 0 || d.items[*slot-1].ID == string(id) {
+			return slot
+		}
+	}
 }
 
 func newIndex(c *ingest.Catalog) index {
@@ -20,15 +47,18 @@ func newIndex(c *ingest.Catalog) index {
 	}
 	x := index{catalog: c, byUUID: map[string]*deviceIndex{}, byName: map[string]*deviceIndex{}}
 	devices := make([]deviceIndex, len(c.Devices))
+	items := c.Items // which NewCatalog lists device by device
 	for i, d := range c.Devices {
-		devices[i] = deviceIndex{d, map[string]*ingest.Item{}}
+		n := 0
+		for n < len(items) && items[n].Device == d {
+			n++
+		}
+		devices[i] = newDeviceIndex(d, items[:n])
+		items = items[n:]
 		x.byName[d.Name] = &devices[i]
 		if d.UUID != "" {
 			x.byUUID[d.UUID] = &devices[i]
 		}
-	}
-	for _, it := range c.Items {
-		devices[it.Device.Index].items[it.ID] = it
 	}
 	return x
 }
@@ -59,5 +89,8 @@ func (d *deviceIndex) item(id []byte) *ingest.Item {
 	if d == nil {
 		return nil
 	}
-	return d.items[string(id)]
+	if slot := *d.slot(id); slot != 0 {
+		return d.items[slot-1]
+	}
+	return nil
 }

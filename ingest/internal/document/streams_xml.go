@@ -7,6 +7,8 @@ import (
 )
 
 func (d *Decoder) scanXML(doc []byte) (isStreams bool, err error) {
+	room := d.borrowScanRoom()
+	defer d.returnScanRoom(room)
 	s := &d.xml
 	s.Reset(doc)
 	s.Child()

@@ -90,8 +90,20 @@ func begins(doc []byte, c byte) bool {
 
 // Parse returns the root element of an XML document, or of a JSON one, where
 // that is the outermost object's first member with a capital initial.
-func Parse(doc []byte) (*Node, error) {
-	var b builder
+func Parse(doc []byte) (*Node, error) { return new(Builder).Parse(doc) }
+
+// Builder builds trees in storage that can serve again.
+type Builder struct {
+	count  int // of the tree's nodes
+	xml    XML
+	nodes  block[Node]
+	fields block[field]
+	words  map[string]string // the short texts so far
+}
+
+// Parse is as the function. The tree lasts until Reset, and its strings for ever.
+func (b *Builder) Parse(doc []byte) (*Node, error) {
+	b.count = 0
 	if IsJSON(doc) {
 		var s JSON
 		s.Reset(doc)
@@ -103,25 +115,55 @@ func Parse(doc []byte) (*Node, error) {
 		}
 		return outer, s.End()
 	}
-	var s XML
+	s := &b.xml
 	s.Reset(doc)
 	if !s.Child() {
 		return nil, s.Err()
 	}
-	root := b.element(&s)
+	root := b.element(s)
 	return root, s.End()
 }
 
-type builder struct {
-	nodes int
-	words map[string]string // the short texts so far
+// Reset ends the trees so far. It keeps as much storage as an ordinary model needs.
+func (b *Builder) Reset() {
+	b.xml = XML{}
+	b.nodes.reset()
+	b.fields.reset()
+	if len(b.words) > maxBlock {
+		b.words = nil
+	}
+	clear(b.words)
+}
+
+// block hands out values that were allocated together.
+type block[T any] []T
+
+// maxBlock is the most values that are allocated before they are needed.
+const maxBlock = 4096
+
+// take returns n zero values.
+func (b *block[T]) take(n int) []T {
+	if n > maxBlock {
+		return make([]T, n)
+	}
+	if len(*b)+n > cap(*b) {
+		*b = make([]T, 0, min(2*cap(*b)+n, maxBlock))
+	}
+	start := len(*b)
+	*b = (*b)[:start+n]
+	return (*b)[start : start+n : start+n]
+}
+
+func (b *block[T]) reset() {
+	clear(*b)
+	*b = (*b)[:0]
 }
 
 // maxWord is the length up to which equal texts are stored once. A model repeats a few
 // names, types and units hundreds of times, and its catalog keeps them.
 const maxWord = 32
 
-func (b *builder) intern(text []byte) string {
+func (b *Builder) intern(text []byte) string {
 	if word, known := b.words[string(text)]; known {
 		return word
 	}
@@ -135,30 +177,43 @@ func (b *builder) intern(text []byte) string {
 	return word
 }
 
-func (b *builder) attribute(n *Node, value []byte) string {
+func (b *Builder) attribute(n *Node, value []byte) string {
 	if len(value) > maxWord {
 		return n.short(value)
 	}
 	return b.intern(Trim(value))
 }
 
-func (b *builder) node(c *cursor, name string) *Node {
-	b.nodes++
-	if b.nodes > maxNodes {
+func (b *Builder) node(c *cursor, name string) *Node {
+	b.count++
+	if b.count > maxNodes {
 		c.Fail("the document is over the limit of %d elements", maxNodes)
 	}
-	return &Node{Name: name}
+	n := &b.nodes.take(1)[0]
+	n.Name = name
+	return n
 }
 
-func (b *builder) element(s *XML) *Node {
-	n := b.node(&s.cursor, Short(Local(s.Name)))
-	n.attrs = make([]field, len(s.Attrs))
+// name returns an element's name without its prefix.
+func (b *Builder) name(full []byte) string {
+	if len(full) > maxWord {
+		return Short(Local(full))
+	}
+	return b.intern(Trim(Local(full)))
+}
+
+func (b *Builder) element(s *XML) *Node {
+	n := b.node(&s.cursor, b.name(s.Name))
+	n.attrs = b.fields.take(len(s.Attrs))
 	for i, a := range s.Attrs {
 		n.attrs[i] = field{b.intern(a.Name), b.attribute(n, a.Value)}
 	}
 	var all []byte
 	for {
 		text, child := s.Content()
+		if len(all) == 0 {
+			text = TrimLeft(text) // most is only the indent of a child
+		}
 		all = append(all, text...)
 		if !child {
 			n.Text = n.short(all)
@@ -169,7 +224,7 @@ func (b *builder) element(s *XML) *Node {
 }
 
 // object reads the next value as an element. A scalar is the element's text.
-func (b *builder) object(s *JSON, name string) *Node {
+func (b *Builder) object(s *JSON, name string) *Node {
 	n := b.node(&s.cursor, name)
 	if s.Peek() != '{' {
 		n.Text = n.short(s.Scalar())
@@ -177,7 +232,7 @@ func (b *builder) object(s *JSON, name string) *Node {
 	}
 	s.Enter('{')
 	for key, ok := s.Key(); ok; key, ok = s.Key() {
-		name := Short(Local(key))
+		name := b.name(key)
 		switch c := s.Peek(); {
 		case c == '[':
 			n.Children = append(n.Children, b.array(s, name)...)
@@ -194,7 +249,7 @@ func (b *builder) object(s *JSON, name string) *Node {
 
 // array reads "A":[{"B":…},{"C":…}] as one A that holds a B and a C, and any
 // other array as one A for each element.
-func (b *builder) array(s *JSON, name string) []*Node {
+func (b *Builder) array(s *JSON, name string) []*Node {
 	var elements, wrapped []*Node
 	for in := s.Enter('['); in && s.Element(); {
 		e := b.object(s, name)

@@ -25,6 +25,22 @@ func (s *XML) Reset(doc []byte) {
 	*s = XML{cursor: cursor{doc: doc}, Attrs: s.Attrs[:0], open: s.open[:0], decoded: s.decoded[:0]}
 }
 
+// Room is storage for a scanner, enough for nearly any document.
+type Room struct {
+	attrs [24]Attr
+	open  [12][]byte
+}
+
+// Use has the scanner work in room, or with nil let go of that. Call it between documents.
+func (s *XML) Use(room *Room) {
+	s.Attrs = nil
+	s.open = nil
+	if room != nil {
+		s.Attrs = room.attrs[:0]
+		s.open = room.open[:0]
+	}
+}
+
 // Child enters the next child of the present element, or the root at first.
 // If there is none it leaves the present element and reports false.
 func (s *XML) Child() bool {
