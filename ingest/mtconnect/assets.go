@@ -224,6 +224,7 @@ func (a *assetReader) get(ctx context.Context, target string, query url.Values) 
 	if err != nil {
 		return nil, err
 	}
+	defer recycle(doc)
 	var assets []ingest.Asset
 	err = panics.Catch(func() (err error) {
 		f := ingest.Frame{Arrival: time.Now().UnixNano()}

@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,7 +22,6 @@ import (
 )
 
 const (
-	connectTimeout   = 5 * time.Second
 	answerTimeout    = 15 * time.Second // of silence, in answer to a single request
 	missedHeartbeats = 5
 	keptBuffer       = 16 << 20 // a buffer that one huge document grew is given up
@@ -63,52 +63,12 @@ func (c *client) transport(silence time.Duration, streams, gzip bool) http.Round
 	if c.config.Transport != nil {
 		return c.config.Transport
 	}
-	dialer := net.Dialer{Timeout: connectTimeout}
-	return &http.Transport{
-		Proxy:              http.ProxyFromEnvironment,
-		TLSClientConfig:    c.config.TLS.Clone(),
-		DisableKeepAlives:  streams,
-		DisableCompression: !gzip,
-		WriteBufferSize:    512,             // a request has no body
-		IdleConnTimeout:    2 * time.Second, // small agents have few connections to spare
-		DialContext: func(ctx context.Context, network, addr string) (net.Conn, error) {
-			conn, err := dialer.DialContext(ctx, network, addr)
-			if err != nil {
-				return nil, err
-			}
-			if streams && c.config.Poller != nil {
-				conn = c.config.Poller.Adopt(conn)
-			}
-			return &watchedConn{conn, silence}, nil
-		},
-	}
+	return &transport{config: &c.config, silence: silence, streams: streams, gzip: gzip}
 }
 
 func (c *client) close() {
 	c.zipped.single.CloseIdleConnections()
 	c.plain.single.CloseIdleConnections()
-}
-
-// watchedConn fails when the peer stays silent. Only time spent waiting for
-// bytes counts, so neither a slow line nor a full ring looks like silence.
-type watchedConn struct {
-	net.Conn
-	silence time.Duration
-}
-
-func (c *watchedConn) Read(p []byte) (int, error) {
-	_ = c.SetReadDeadline(time.Now().Add(c.silence)) // if it fails, so does Read
-	n, err := c.Conn.Read(p)
-	if err != nil && isTimeout(err) {
-		err = silenceError(c.silence)
-	}
-	return n, err
-}
-
-// Write also renews the deadline of the read that waits on an idle connection.
-func (c *watchedConn) Write(p []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(c.silence)) // if it fails, so does Write
-	return c.Conn.Write(p)
 }
 
 // response gives the documents of one answer: one, or a stream of them.
@@ -128,6 +88,7 @@ func (c *client) open(ctx context.Context, target string, query url.Values, buff
 	return c.openBy(ctx, c.zipped, target, query, buffer)
 }
 
+// openBy takes a spare buffer if it is given none, once the answer has begun.
 func (c *client) openBy(ctx context.Context, clients httpClients, target string, query url.Values, buffer *bytes.Buffer) (*response, error) {
 	request, err := c.request(ctx, target, query)
 	if err != nil {
@@ -145,11 +106,17 @@ func (c *client) openBy(ctx context.Context, clients httpClients, target string,
 		defer answer.Body.Close()
 		return nil, refusalOf(answer)
 	}
+	if buffer == nil {
+		buffer = spareBuffers.Get().(*bytes.Buffer)
+	}
 	r := &response{body: answer.Body, length: answer.ContentLength, buffer: buffer}
 	if kind := answer.Header.Get("Content-Type"); strings.HasPrefix(strings.ToLower(kind), "multipart/") {
 		_, parameters, _ := mime.ParseMediaType(kind) // without them, the reader finds the boundary
 		r.parts = multipart.NewReader(answer.Body, parameters["boundary"])
 	}
+	// A chunked body refers to its answer, and may last for months.
+	answer.Header = nil
+	answer.Request = nil
 	return r, nil
 }
 
@@ -227,7 +194,19 @@ func (r *response) next() ([]byte, error) {
 
 func (r *response) close() { r.body.Close() }
 
-// get returns the first document of an answer. The caller owns it.
+// spareBuffers holds the *bytes.Buffer of documents that nothing refers to. Sources
+// start one after another, and each needs room for its model only for a moment.
+var spareBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// recycle takes back a document that get has returned.
+func recycle(doc []byte) {
+	const largest = 256 << 10
+	if cap(doc) <= largest {
+		spareBuffers.Put(bytes.NewBuffer(doc[:0]))
+	}
+}
+
+// get returns the first document of an answer. The caller owns it, and may recycle it.
 //
 // Some agents refuse a request that has Accept-Encoding, each in its own way. So
 // until a request has been answered, one that fails is tried without it.
@@ -262,7 +241,7 @@ func mayBeEncoding(err error) bool {
 }
 
 func (c *client) getBy(ctx context.Context, clients httpClients, target string, query url.Values) ([]byte, error) {
-	r, err := c.openBy(ctx, clients, target, query, new(bytes.Buffer))
+	r, err := c.openBy(ctx, clients, target, query, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -276,6 +255,7 @@ func (c *client) probe(ctx context.Context) (*document.Model, error) {
 	if err != nil {
 		return nil, failed("probe", err)
 	}
+	defer recycle(doc)
 	model, err := document.ParseModel(doc)
 	if err != nil && isOther(doc, document.Devices) {
 		err = &otherDocument{err}

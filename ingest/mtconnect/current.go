@@ -58,13 +58,22 @@ func (p *currentPoller) watch(now *survey, heartbeat time.Duration) {
 	p.previous = now
 	// A working buffer begins with an UNAVAILABLE for each item.
 	hasValue := slices.ContainsFunc(now.Observations, func(o ingest.Observation) bool { return reading.IsMachineStamped(&o) })
-	shared := len(slices.CompactFunc(slices.Clone(now.Observations), func(a, b ingest.Observation) bool { return a.Sequence == b.Sequence })) < n
-	p.mayBeFrozen = shared || hasValue && now.Last <= uint64(n)
+	p.mayBeFrozen = sharesSequences(now.Observations) || hasValue && now.Last <= uint64(n)
 	if now.highest() == 0 && now.Next <= 1 {
 		p.mode = frozen
 	}
 	p.tries = 0
 	p.scheduleLook(heartbeat)
+}
+
+// sharesSequences reports whether any two of observations, which are in order, have one sequence.
+func sharesSequences(observations []ingest.Observation) bool {
+	for i := 1; i < len(observations); i++ {
+		if observations[i].Sequence == observations[i-1].Sequence {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *currentPoller) scheduleLook(heartbeat time.Duration) {
@@ -103,6 +112,12 @@ func (p *currentPoller) doWithoutSample(now *survey) {
 func (p *currentPoller) isFrozen(now *survey) bool {
 	before := p.previous
 	if before == nil || p.hasAdvanced || now.Instance != before.Instance || now.progress() != before.progress() {
+		return false
+	}
+	untouched := slices.EqualFunc(before.Observations, now.Observations, func(a, b ingest.Observation) bool {
+		return sameObservation(&a, &b) && a.Unavailable == b.Unavailable
+	})
+	if untouched { // as those of a quiet machine are, and this needs no table
 		return false
 	}
 	held := valuesOf(before)

@@ -150,13 +150,18 @@ func (r *reader) decodeBy(parse parser, d *document.Decoder, doc []byte, arrival
 		return err
 	})
 	if caught, ok := errors.AsType[*panics.Error](err); ok {
-		if r.named.First(string(ingest.InternalError), caught.Error()) {
-			r.log.Error("a defect in swarf keeps it from reading a document", "error", caught.Error(), "stack", caught.Stack)
-		}
-		*d = *document.NewDecoder(catalog)
-		*f = ingest.Frame{Catalog: catalog, Arrival: arrival}
+		r.recoverFrom(caught, d, catalog, arrival, f)
 	}
 	return h, err
+}
+
+// recoverFrom logs a decoder's panic, and leaves the decoder and its frame as new.
+func (r *reader) recoverFrom(caught *panics.Error, d *document.Decoder, catalog *ingest.Catalog, arrival int64, f *ingest.Frame) {
+	if r.named.First(string(ingest.InternalError), caught.Error()) {
+		r.log.Error("a defect in swarf keeps it from reading a document", "error", caught.Error(), "stack", caught.Stack)
+	}
+	*d = *document.NewDecoder(catalog)
+	*f = ingest.Frame{Catalog: catalog, Arrival: arrival}
 }
 
 // decodeError tells a damaged Streams document from the answer to another request.

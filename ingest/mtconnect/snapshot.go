@@ -152,7 +152,11 @@ func (r *reader) publishSnapshot(ctx context.Context, from *survey, held []inges
 		o := &f.Observations[i]
 		o.Repeat = !history.isUnread(o.Sequence) && (o.Sequence != 0 || !r.snapshots.first)
 	}
-	rows := slices.DeleteFunc(slices.Clone(f.Observations), func(o ingest.Observation) bool { return o.Repeat })
+	rows := f.Observations
+	isRepeat := func(o ingest.Observation) bool { return o.Repeat }
+	if slices.ContainsFunc(rows, isRepeat) {
+		rows = slices.DeleteFunc(slices.Clone(rows), isRepeat)
+	}
 	for i := range rows {
 		history.record(&rows[i])
 	}

@@ -118,6 +118,10 @@ func (r *reader) current(ctx context.Context) (*survey, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(now.Notes) == 0 { // so notesFor would find none in it
+		recycle(now.doc)
+		now.doc = nil
+	}
 	now.mendHeader()
 	return now, nil
 }

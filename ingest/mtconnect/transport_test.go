@@ -1,0 +1,171 @@
+package mtconnect
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"swarf/internal/tickpoll"
+)
+
+// cannedServer answers each request with fixed bytes, and then hangs up or waits for the
+// client to. For each connection that has ended it tells what was asked.
+func cannedServer(t *testing.T, answer string, hangsUp bool) (url string, asked <-chan string) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { l.Close() })
+	requests := make(chan string, 32)
+	serve := func(conn net.Conn) {
+		defer conn.Close()
+		request, err := http.ReadRequest(bufio.NewReader(conn))
+		if err != nil {
+			return
+		}
+		text, _ := httputil.DumpRequest(request, false) // only a body can fail
+		_, _ = io.WriteString(conn, answer)             // the client may have had enough
+		if !hangsUp {
+			_, _ = io.Copy(io.Discard, conn) // an error is an end too
+		}
+		requests <- string(text)
+	}
+	go func() {
+		for {
+			conn, err := l.Accept()
+			if err != nil {
+				return
+			}
+			go serve(conn)
+		}
+	}()
+	return "http://user:secret@" + l.Addr().String() + "/sample?interval=100", requests
+}
+
+// outcomeOf tells all that a reader can learn of a request. It reads at most so many bytes.
+func outcomeOf(ctx context.Context, via http.RoundTripper, url string, most int64) string {
+	kindOf := func(err error) string {
+		return fmt.Sprint(err != nil, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), is[silenceError](err),
+			errors.Is(err, gzip.ErrHeader), err != nil && mayBeEncoding(err), err != nil && advise(err) != "")
+	}
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil) // the address is sound
+	answer, err := (&http.Client{Transport: via}).Do(request)
+	if err != nil {
+		return kindOf(withoutURL(err))
+	}
+	defer answer.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(answer.Body, most))
+	return fmt.Sprintf("%d, length %d, %q, %s", answer.StatusCode, answer.ContentLength, body, kindOf(err))
+}
+
+func TestADirectStreamGoesAsByNetHTTP(t *testing.T) {
+	const ok = "HTTP/1.1 200 OK\r\n"
+	const chunked = ok + "Transfer-Encoding: chunked\r\n\r\n3\r\nabc\r\n"
+	var zipped bytes.Buffer
+	zipper := gzip.NewWriter(&zipped)
+	_, _ = zipper.Write([]byte("abc")) // a buffer takes all
+	zipper.Close()
+	elsewhere, _ := cannedServer(t, chunked, true)
+	for name, c := range map[string]struct {
+		answer string
+		waits  bool
+		most   int64
+	}{
+		"chunks":           {answer: chunked + "0\r\n\r\n"},
+		"long chunk":       {answer: chunked + "2710\r\n" + strings.Repeat("0123456789", 1000) + "\r\n0\r\n\r\n"},
+		"chunks cut short": {answer: chunked},
+		"up to the end":    {answer: "HTTP/1.0 200 OK\r\n\r\nabc"},
+		"length":           {answer: ok + "Content-Length: 3\r\n\r\nabc", waits: true},
+		"length cut short": {answer: ok + "Content-Length: 4\r\n\r\nabc"},
+		"given up":         {answer: chunked, waits: true, most: 2},
+		"gzip":             {answer: fmt.Sprintf("%sContent-Encoding: GZIP\r\nContent-Length: %d\r\n\r\n%s", ok, zipped.Len(), &zipped)},
+		"no gzip":          {answer: ok + "Content-Encoding: gzip\r\n\r\nthis is plain text"},
+		"hints first":      {answer: "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Early Hints\r\n\r\n" + chunked},
+		"refusal":          {answer: "HTTP/1.1 404 Not Found\r\n\r\nabc"},
+		"redirect":         {answer: "HTTP/1.1 307 Temporary Redirect\r\nLocation: " + elsewhere + "\r\n\r\n"},
+		"long header":      {answer: ok + "X: " + strings.Repeat("x", 10_000) + "\r\n\r\nabc"},
+		"endless header":   {answer: ok + "X: " + strings.Repeat("x", maxHeaderBytes) + "\r\n\r\nabc"},
+		"header cut short": {answer: ok},
+		"not HTTP":         {answer: "2026-01-01T00:00:00Z|avail|AVAILABLE\n"},
+		"no answer":        {},
+	} {
+		if c.most == 0 {
+			c.most = 1 << 20
+		}
+		url, asked := cannedServer(t, c.answer, !c.waits)
+		for _, config := range []Config{{}, {Poller: tickpoll.New(time.Millisecond)}} {
+			direct := &transport{config: &config, silence: time.Minute, streams: true, gzip: config.Poller == nil}
+			want := outcomeOf(t.Context(), direct.generalTransport(), url, c.most) + <-asked
+			got := outcomeOf(t.Context(), direct, url, c.most) + <-asked
+			if got != want {
+				t.Errorf("%s gives\n%.400s\nwant\n%.400s", name, got, want)
+			}
+		}
+	}
+}
+
+func TestADirectStreamEndsWithItsContextOrInSilence(t *testing.T) {
+	const begun = "HTTP/1.1 200 OK\r\n\r\n"
+	for _, answer := range []string{"", begun} {
+		url, _ := cannedServer(t, answer, false)
+		read := func(ctx context.Context, silence time.Duration) error {
+			request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil) // the address is sound
+			answer, err := (&transport{config: new(Config), silence: silence, streams: true}).RoundTrip(request)
+			if err != nil {
+				return err
+			}
+			defer answer.Body.Close()
+			_, err = io.ReadAll(answer.Body)
+			return err
+		}
+		// On a slow machine it is the write that runs out of time.
+		if err := read(t.Context(), 20*time.Millisecond); !is[silenceError](err) && !isTimeout(err) {
+			t.Errorf("silence after %q gives %v", answer, err)
+		}
+		ctx, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(20*time.Millisecond, cancel)
+		if err := read(ctx, time.Hour); !errors.Is(err, context.Canceled) {
+			t.Errorf("the context's end after %q gives %v", answer, err)
+		}
+	}
+}
+
+func TestAnIdleConnectionOutlastsACollectionAndIsClosed(t *testing.T) {
+	url, asked := cannedServer(t, "HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nabc", false)
+	single := &transport{config: new(Config), silence: time.Hour}
+	single.generalTransport()
+	runtime.GC()
+	if single.general.Value() != nil {
+		t.Error("a transport without connections is kept")
+	}
+	general := single.generalTransport()
+	general.IdleConnTimeout = 0
+	outcomeOf(t.Context(), single, url, 10)
+	runtime.KeepAlive(general)
+	runtime.GC()
+	if single.general.Value() == nil {
+		t.Fatal("the transport of an idle connection is lost")
+	}
+	single.CloseIdleConnections()
+	<-asked
+}
+
+func TestOnlyPlainRequestsAreDirect(t *testing.T) {
+	for url, want := range map[string]bool{"http://127.0.0.1:5000": true, "https://127.0.0.1:5000": false, "http://drehbänk": false} {
+		request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil) // the address is sound
+		if isDirect(request) != want {
+			t.Errorf("%s: want %v", url, want)
+		}
+	}
+}
