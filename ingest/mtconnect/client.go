@@ -165,6 +165,10 @@ func (r *response) next() ([]byte, error) {
 	if r.parts != nil {
 		return r.parts.Next()
 	}
+	return r.readSingle()
+}
+
+func (r *response) readSingle() ([]byte, error) {
 	buffer := r.buffer
 	r.buffer = nil
 	if buffer == nil {

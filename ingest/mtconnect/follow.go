@@ -131,8 +131,20 @@ func (r *reader) resize(got outcome) bool {
 	return r.config.Count == 0 && r.pace.resize(got.observations, got.size, r.ledger.lag())
 }
 
+// streamState is what is known of the stream that is being read.
+type streamState struct {
+	count     int  // the most observations in a document
+	single    bool // the agent has answered with one document
+	documents int
+	dawdling  backlogTimer
+	lastProof time.Time // that it carries all of our items
+}
+
 // stream makes a request for a stream and publishes its documents. A nil error
 // asks for the next request.
+//
+// A reader spends its life waiting here. Go halves a stack of which under a quarter is in
+// use, so with the frames from Read down to the socket under 3.2 kB, it needs 8 kB and not 16.
 func (r *reader) stream(ctx context.Context, count int) (documents int, err error) {
 	body, err := r.openSample(ctx, count, true)
 	if err != nil {
@@ -140,46 +152,54 @@ func (r *reader) stream(ctx context.Context, count int) (documents int, err erro
 	}
 	defer body.close()
 	r.delay = delay{}
-	interval := cmp.Or(r.config.Interval, streamInterval)
-	var dawdling backlogTimer
-	lastProof := time.Now()
+	s := streamState{count: count, single: body.parts == nil, lastProof: time.Now()}
 	for {
 		asked := time.Now()
 		doc, err := body.next()
 		if err != nil {
-			return documents, err
+			return s.documents, err
 		}
-		came := time.Now()
-		r.delay.observe(asked, came, r.config.Heartbeat+interval)
-		got, err := r.accept(ctx, doc, count, body.parts == nil)
-		if err != nil {
-			return documents, err
-		}
-		if body.parts == nil {
-			r.poll("it answers a stream request with one document", nil)
-			return 1, nil
-		}
-		if got.inDoubt {
-			r.pace.singly = true
-			return documents, nil
-		}
-		documents++
-		if dawdling.observe(came.Sub(asked), interval, r.ledger.lag() >= uint64(count)) {
-			r.pace.singly = true
-			return documents, nil
-		}
-		if r.resize(got) {
-			return documents, nil
-		}
-		if got.observations > 0 || r.ledger.unconfirmed() == 0 {
-			lastProof = came
-		} else if came.Sub(lastProof) >= missedHeartbeats*r.config.Heartbeat || r.ledger.unconfirmed() > got.bufferSize/4 {
-			// Only a new request tells a quiet device from a stream that has lost it.
-			got, err := r.ask(ctx, count)
-			if err != nil || got.observations > 0 {
-				return documents, err
-			}
-			lastProof = came
+		if more, err := r.acceptStreamed(ctx, &s, doc, asked); !more {
+			return s.documents, err
 		}
 	}
+}
+
+// acceptStreamed publishes a stream's document, and reports whether to read on.
+func (r *reader) acceptStreamed(ctx context.Context, s *streamState, doc []byte, asked time.Time) (more bool, err error) {
+	interval := cmp.Or(r.config.Interval, streamInterval)
+	came := time.Now()
+	r.delay.observe(asked, came, r.config.Heartbeat+interval)
+	got, err := r.accept(ctx, doc, s.count, s.single)
+	if err != nil {
+		return false, err
+	}
+	if s.single {
+		r.poll("it answers a stream request with one document", nil)
+		s.documents = 1
+		return false, nil
+	}
+	if got.inDoubt {
+		r.pace.singly = true
+		return false, nil
+	}
+	s.documents++
+	if s.dawdling.observe(came.Sub(asked), interval, r.ledger.lag() >= uint64(s.count)) {
+		r.pace.singly = true
+		return false, nil
+	}
+	if r.resize(got) {
+		return false, nil
+	}
+	if got.observations > 0 || r.ledger.unconfirmed() == 0 {
+		s.lastProof = came
+	} else if came.Sub(s.lastProof) >= missedHeartbeats*r.config.Heartbeat || r.ledger.unconfirmed() > got.bufferSize/4 {
+		// Only a new request tells a quiet device from a stream that has lost it.
+		got, err := r.ask(ctx, s.count)
+		if err != nil || got.observations > 0 {
+			return false, err
+		}
+		s.lastProof = came
+	}
+	return true, nil
 }

@@ -96,27 +96,34 @@ func (s *Source) String() string { return s.address.base }
 // Read follows the agent until ctx ends. It retries every error, and returns one
 // only for a panic while assets are fetched.
 func (s *Source) Read(ctx context.Context, resume ingest.Position, out *ring.Ring[ingest.Frame]) (err error) {
-	r := s.newReader(resume, s.config.Log.With("agent", s.String()))
+	r, ctx, finish := s.begin(ctx, resume)
 	r.out = out
-	defer r.client.close()
-	ctx, stop := context.WithCancel(ctx)
+	defer func() { err = finish() }()
+	r.run(ctx)
+	return nil
+}
+
+// begin returns a reader that fetches assets, and a context that a panic there ends.
+// finish stops the fetching, closes the connections, and returns any such panic.
+func (s *Source) begin(ctx context.Context, resume ingest.Position) (r *reader, reading context.Context, finish func() error) {
+	r = s.newReader(resume, s.config.Log.With("agent", s.String()))
+	reading, stop := context.WithCancel(ctx)
 	var fetching sync.WaitGroup
 	var panicked error
 	r.assets.start = func() {
 		fetching.Go(func() {
-			if err := panics.Catch(func() error { r.assets.run(ctx); return nil }); err != nil {
+			if err := panics.Catch(func() error { r.assets.run(reading); return nil }); err != nil {
 				panicked = err
 				stop()
 			}
 		})
 	}
-	defer func() {
+	return r, reading, func() error {
 		stop()
 		fetching.Wait()
-		err = panicked
-	}()
-	r.run(ctx)
-	return nil
+		r.client.close()
+		return panicked
+	}
 }
 
 func (s *Source) newReader(resume ingest.Position, log *slog.Logger) *reader {
