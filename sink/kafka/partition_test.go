@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"bytes"
 	"strings"
 	"testing"
 
@@ -31,7 +32,7 @@ func TestAPlanOfVersion1Loads(t *testing.T) {
 	}
 	p.Read = 10
 	want := strings.Replace(note, `"version":1,"cluster":"c"`, `"version":2,"cluster":"c","read":10`, 1)
-	if saved, err := p.encode(); string(saved) != want {
+	if saved, err := p.encode(new(bytes.Buffer)); string(saved) != want {
 		t.Errorf("it is saved as %s (%v)", saved, err)
 	}
 	if _, err := loadPlan([]byte(`{"version":3}`)); err == nil {

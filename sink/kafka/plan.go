@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -58,14 +59,17 @@ func loadPlan(note []byte) (*plan, error) {
 	return p, nil
 }
 
-func (p *plan) encode() ([]byte, error) {
+// encode returns the plan as it is saved, in the storage of out.
+func (p *plan) encode(out *bytes.Buffer) ([]byte, error) {
 	p.Partitions = slices.DeleteFunc(p.Partitions, (*partitionState).unused)
 	for _, ps := range p.Partitions {
 		ps.From = ps.pendingFrom()
 	}
 	oldest, _ := p.oldest()
 	maps.DeleteFunc(p.Sent, func(id int64, _ bool) bool { return id < oldest })
-	return json.Marshal(p)
+	out.Reset()
+	err := json.NewEncoder(out).Encode(p)
+	return bytes.TrimSuffix(out.Bytes(), []byte{'\n'}), err
 }
 
 // oldest returns the offset of the first commit with a message that may wait,

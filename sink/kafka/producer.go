@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -69,6 +70,7 @@ type Producer struct {
 	restarts retry
 
 	toldOfGzip bool
+	note       bytes.Buffer // for the plan, while it is saved
 
 	links    map[linkKey]*link
 	control  *cluster // belongs to the job that gets metadata
@@ -315,7 +317,7 @@ func (p *Producer) trySave() {
 func (p *Producer) save() error {
 	p.plan.Read = p.reader.Offset()
 	p.reader.ReleaseBefore(p.plan.oldest())
-	note, err := p.plan.encode()
+	note, err := p.plan.encode(&p.note)
 	if err == nil {
 		err = p.reader.Save(note)
 	}

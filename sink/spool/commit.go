@@ -98,7 +98,7 @@ func (s *Spool) append(c *Commit, block []byte) error {
 		return s.refuse(0, err)
 	}
 	src := s.sources.get(c.Source)
-	s.compressor.packer.unpack(src, c.State)
+	s.compressor.packer.prepare(src, c.State)
 	if err := s.holdReserve(s.reserveFor(c.stateGrowth(src))); err != nil {
 		return s.refuse(length, err)
 	}
@@ -116,11 +116,8 @@ func (s *Spool) append(c *Commit, block []byte) error {
 	}
 	src.paused = false
 	src.moveTo(next)
-	for _, change := range c.State {
-		src.apply(change.Op, change.Key, change.Value)
-	}
+	s.compressor.packer.apply(src, c.State)
 	src.dropStateIfForgotten(s.end)
-	s.compressor.packer.pack(src, len(c.State))
 	s.stateBytes += src.stateBytes - before
 	s.end += size
 	if block != nil && len(s.sources) > 1 {

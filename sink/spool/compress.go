@@ -1,8 +1,6 @@
 package spool
 
 import (
-	"slices"
-
 	"github.com/klauspost/compress/s2"
 )
 
@@ -75,7 +73,7 @@ func appendExpanded(b, block []byte, limit int) ([]byte, error) {
 	if err != nil || size > limit {
 		return b, errDamaged
 	}
-	b = slices.Grow(b, size)
+	b = growForRead(b, size)
 	if _, err := s2.Decode(b[len(b):][:size], block); err != nil {
 		return b, errDamaged
 	}

@@ -334,7 +334,7 @@ func FuzzRecord(f *testing.F) {
 	f.Add(byte(kindCommit), append(appendCommit(nil, &c, label{number: 1}, nil, 5), "a1"...))
 	c = padded("a", 1, 1000)
 	f.Add(byte(kindCommit|compressed), appendCompressedCommit(nil, "a", label{number: 1}, nil, 5, new(compressor).commit(&c)))
-	f.Add(byte(kindSnapshot), appendState(appendLabel(nil, "a", label{}), map[string][]byte{"k": {1}}))
+	f.Add(byte(kindSnapshot), appendChanges(appendLabel(nil, "a", label{}), []Change{{Key: "k", Value: []byte{1}}}))
 	f.Fuzz(func(t *testing.T, k byte, body []byte) {
 		_, _ = parseFrame(body, 0)
 		framed, err := parseFrame(appendFrame(nil, kind(k), 7, body), 7)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"swarf/internal/durable"
+	"swarf/sink/internal/crc"
 	"swarf/sink/internal/history"
 )
 
@@ -28,42 +29,33 @@ const (
 	positionsPause = 5 * time.Second
 )
 
-// milestone is where the sources stood at an offset of the log.
-type milestone struct {
-	Offset  int64               `json:"offset"`
-	Sources map[string]standing `json:"sources"`
-}
-
-type standing struct {
-	Born     int64  `json:"born"`
-	Number   uint64 `json:"number"`
-	Position []byte `json:"position"`
-}
-
 func (r *Reader) loadMilestones() {
 	content, _ := os.ReadFile(filepath.Join(r.spool.dir, positionsName))
 	f, err := parseFrame(content, 0)
-	if err != nil || json.Unmarshal(f.body, &r.milestones) != nil {
-		r.milestones = nil
+	var stored []milestone
+	if err != nil || json.Unmarshal(f.body, &stored) != nil {
+		return
+	}
+	for _, m := range stored {
+		r.milestones = append(r.milestones, m.pack())
 	}
 }
 
 // addMilestone notes where the sources stand at Offset.
 func (r *Reader) addMilestone() {
-	if n := len(r.milestones); n > 0 && r.milestones[n-1].Offset >= r.next {
-		return
+	var last packedMilestone
+	if n := len(r.milestones); n > 0 {
+		last = r.milestones[n-1]
+		if last.offset >= r.next {
+			return
+		}
 	}
 	r.milestoneAdded = time.Now()
-	m := milestone{Offset: r.next, Sources: standings(r.passed)}
-	r.milestones = history.Append(r.milestones, m, maxMilestones, func(m milestone) int64 { return m.Offset })
-}
-
-func standings(all sources) map[string]standing {
-	found := make(map[string]standing, len(all))
-	for name, src := range all {
-		found[name] = standing{src.firstOffset, src.number, bytes.Clone(src.position)}
+	m := packedMilestone{offset: r.next, sources: slices.Grow([]byte(nil), len(last.sources))}
+	for name, src := range r.passed {
+		m.add(name, src.standing())
 	}
-	return found
+	r.milestones = history.Append(r.milestones, m, maxMilestones, func(m packedMilestone) int64 { return m.offset })
 }
 
 // saveMilestones follows the deletion of a segment.
@@ -72,22 +64,33 @@ func (r *Reader) saveMilestones() {
 		return
 	}
 	r.milestonesSaved = time.Now()
-	body, _ := json.Marshal(r.milestones) // numbers and text always encode
-	_ = durable.WriteFile(filepath.Join(r.spool.dir, positionsName), appendFrame(nil, kindPositions, 0, body))
+	content := appendMilestones(make([]byte, headerSize), r.milestones)
+	body := content[headerSize:]
+	putHeader(content, kindPositions, 0, len(body), crc.Update(0, body))
+	_ = durable.WriteFile(filepath.Join(r.spool.dir, positionsName), content)
 }
 
 // dropForgotten reports whether the milestones have named a source that is gone.
 func (r *Reader) dropForgotten() (dropped bool) {
 	r.spool.mu.Lock()
 	defer r.spool.mu.Unlock()
-	for _, m := range r.milestones {
-		for name := range m.Sources {
-			if r.spool.sources[name] == nil {
-				delete(m.Sources, name)
-				delete(r.passed, name)
-				dropped = true
+	for i, m := range r.milestones {
+		var gone []string
+		for name := range m.all() {
+			if r.spool.sources[string(name)] == nil {
+				gone = append(gone, string(name))
 			}
 		}
+		if len(gone) == 0 {
+			continue
+		}
+		whole := m.unpack()
+		for _, name := range gone {
+			delete(whole.Sources, name)
+			delete(r.passed, name)
+		}
+		r.milestones[i] = whole.pack()
+		dropped = true
 	}
 	return dropped
 }
@@ -127,11 +130,19 @@ func (r *Reader) standingsSoonAfter(offset int64) (map[string]standing, error) {
 		}
 		offset = segment.end
 	}
-	return standings(passed), nil
+	found := make(map[string]standing, len(passed))
+	for name, src := range passed {
+		found[name] = src.standing()
+	}
+	return found, nil
 }
 
 // report adds the losses of a span. ends has bounds for them that are better than the milestones'.
 func (r *Reader) report(lost span, byBroker bool, ends map[string]standing, affects func(source string, born int64) bool) {
+	var milestones []milestone
+	for _, m := range r.milestones {
+		milestones = append(milestones, m.unpack())
+	}
 	s := r.spool
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -139,7 +150,7 @@ func (r *Reader) report(lost span, byBroker bool, ends map[string]standing, affe
 		if src.number == 0 || src.firstOffset >= lost.end || !affects(name, src.firstOffset) {
 			continue
 		}
-		before, after := r.around(lost, name, src)
+		before, after := around(milestones, lost, name, src)
 		if before.Number == after.Number {
 			continue
 		}
@@ -163,8 +174,8 @@ func (r *Reader) report(lost span, byBroker bool, ends map[string]standing, affe
 }
 
 // around returns where a source is last known to have stood before a span, and first after it.
-func (r *Reader) around(lost span, name string, src *source) (before, after standing) {
-	for _, m := range r.milestones {
+func around(milestones []milestone, lost span, name string, src *source) (before, after standing) {
+	for _, m := range milestones {
 		stood, known := m.Sources[name]
 		switch {
 		case !known || stood.Born != src.firstOffset:

@@ -8,44 +8,90 @@ import (
 	"testing"
 )
 
+// randomChanges returns a few changes of any kind, or now and then many that are nearly all Set.
+func randomChanges(random *rand.Rand) (changes []Change) {
+	count := random.IntN(8)
+	oneAppendIn := 2
+	if random.IntN(20) == 0 {
+		count = 100
+		oneAppendIn = 300
+	}
+	for range count {
+		change := Change{Key: strconv.Itoa(random.IntN(150)), Value: make([]byte, random.IntN(20))}
+		for i := range change.Value {
+			change.Value[i] = byte(random.IntN(4))
+		}
+		if random.IntN(oneAppendIn) == 0 {
+			change.Op = Append
+		}
+		if random.IntN(200) == 0 {
+			change.Op = Delete
+		}
+		changes = append(changes, change)
+	}
+	return changes
+}
+
 func TestAPackedStateEqualsOneThatNeverIs(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	all := sources{}
 	packed := all.get("packed")
 	plain := all.get("plain")
 	var p packer
-	whilePacked := 0
+	var whilePacked, bursts int
 	for range 2000 {
-		var c Commit
-		for range random.IntN(8) {
-			change := Change{Op: Op(random.IntN(2)), Key: strconv.Itoa(random.IntN(150)), Value: make([]byte, random.IntN(20))}
-			for i := range change.Value {
-				change.Value[i] = byte(random.IntN(4))
-			}
-			if random.IntN(200) == 0 {
-				change.Op = Delete
-			}
-			c.State = append(c.State, change)
+		c := Commit{State: randomChanges(random)}
+		burst := packed.isBurst(c.State)
+		if burst {
+			bursts++
 		}
-		p.unpack(packed, c.State)
-		if got, want := c.stateGrowth(packed), c.stateGrowth(plain); got != want {
+		p.prepare(packed, c.State)
+		if got, want := c.stateGrowth(packed), c.stateGrowth(plain); got < want || got > want && !burst {
 			t.Fatalf("commit %d adds %d bytes, want %d", packed.number, got, want)
 		}
-		for _, change := range c.State {
-			packed.apply(change.Op, change.Key, change.Value)
-			plain.apply(change.Op, change.Key, change.Value)
+		if random.IntN(10) == 0 {
+			continue // as when the disk is full
 		}
 		packed.number++
-		p.pack(packed, len(c.State))
+		p.apply(packed, c.State)
+		for _, change := range c.State {
+			plain.apply(change.Op, change.Key, change.Value)
+		}
+		for _, change := range c.State {
+			clear(change.Value) // the caller's to reuse
+		}
 		if packed.packed != nil {
 			whilePacked++
 		}
 		if !maps.EqualFunc(packed.wholeState(), plain.state, bytes.Equal) || packed.stateBytes != plain.stateBytes {
 			t.Fatalf("the states differ after commit %d", packed.number)
 		}
+		if len(p.appendState(nil, packed)) != len(p.appendState(nil, plain)) {
+			t.Fatalf("the snapshots differ after commit %d", packed.number)
+		}
 	}
-	if whilePacked < 500 {
-		t.Errorf("only %d commits left the state packed", whilePacked)
+	if whilePacked < 500 || bursts < 20 {
+		t.Errorf("only %d commits left the state packed, and %d were bursts", whilePacked, bursts)
+	}
+}
+
+func TestOnlyKeysThatKeepChangingStayUnpacked(t *testing.T) {
+	src := sources{}.get("mill")
+	var p packer
+	for _, step := range []struct{ commits, keys, unpacked int }{
+		{1, 120, 0}, {5, 10, 10}, {1, 120, 10}, {20, 120, 120}, {1, 10, 10},
+	} {
+		var changes []Change
+		for i := range step.keys {
+			changes = append(changes, Change{Key: strconv.Itoa(i), Value: []byte("value")})
+		}
+		for range step.commits {
+			p.prepare(src, changes)
+			p.apply(src, changes)
+		}
+		if len(src.state) != step.unpacked {
+			t.Errorf("after %+v, %d keys are unpacked", step, len(src.state))
+		}
 	}
 }
 

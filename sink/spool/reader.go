@@ -1,6 +1,7 @@
 package spool
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -47,7 +48,7 @@ type Reader struct {
 	second          *Reader // for Reread
 	needed          int64   // what ReleaseBefore was last told
 	held            []heldFile
-	milestones      []milestone
+	milestones      []packedMilestone
 	milestoneAdded  time.Time
 	milestonesSaved time.Time
 }
@@ -59,7 +60,7 @@ func (s *Spool) Reader() *Reader { return &s.reader }
 func (r *Reader) ID() string { return r.cursor.ID }
 
 // Note returns what was last saved.
-func (r *Reader) Note() []byte { return r.cursor.Note }
+func (r *Reader) Note() []byte { return bytes.Clone(r.cursor.Note) }
 
 // Offset is above the ID of every entry read so far, and below none to come.
 func (r *Reader) Offset() int64 { return r.next }
@@ -207,7 +208,7 @@ func (r *Reader) readFrames(segment span, size int64) error {
 func (r *Reader) load(base, offset int64, size int) ([]byte, error) {
 	skew := int((offset - base) % pageSize)
 	pages := (skew + size + pageSize - 1) / pageSize * pageSize
-	r.buffer = slices.Grow(r.buffer[:0], pages)[:pages]
+	r.buffer = growForRead(r.buffer[:0], pages)[:pages]
 	wanted := r.buffer[skew : skew+size]
 	if size >= largeCommit {
 		if file := openDirect(segmentPath(r.spool.dir, base), os.O_RDONLY); file != nil {
@@ -218,6 +219,17 @@ func (r *Reader) load(base, offset int64, size int) ([]byte, error) {
 		}
 	}
 	return wanted, readSegment(r.spool.dir, base, wanted, offset)
+}
+
+// growForRead is slices.Grow for a buffer that may come to hold a whole Read. It
+// gets there in few steps, and does not go far beyond.
+func growForRead(b []byte, n int) []byte {
+	const wholeRead = readSize + 16*pageSize
+	need := len(b) + n
+	if need <= cap(b) || need > wholeRead {
+		return slices.Grow(b, n)
+	}
+	return append(make([]byte, 0, min(max(need, 2*cap(b)), wholeRead)), b...)
 }
 
 // take passes a frame that is in r.record.
@@ -261,7 +273,7 @@ func (r *Reader) Unsaved() (unsaved, frees bool) {
 	return unsaved, unsaved && len(s.bases) > 1 && s.bases[1] <= s.released
 }
 
-// Save puts the reader's place on disk together with note, which it keeps, and
+// Save puts the reader's place on disk together with note, which it copies, and
 // deletes the segments that are wholly delivered.
 func (r *Reader) Save(note []byte) error {
 	s := r.spool
@@ -275,6 +287,7 @@ func (r *Reader) Save(note []byte) error {
 	if err := r.files.save(&next); err != nil {
 		return err
 	}
+	next.Note = append(r.cursor.Note[:0], note...)
 	r.cursor = next
 	s.dropTombstones(next.Released)
 	oldest := r.Oldest()

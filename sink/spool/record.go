@@ -67,15 +67,6 @@ func appendChange(b []byte, c Change) []byte {
 	return appendField(appendField(append(b, byte(c.Op)), c.Key), c.Value)
 }
 
-// appendState appends a whole state as changes.
-func appendState(b []byte, state map[string][]byte) []byte {
-	b = binary.AppendUvarint(b, uint64(len(state)))
-	for key, value := range state {
-		b = appendChange(b, Change{Op: Set, Key: key, Value: value})
-	}
-	return b
-}
-
 // appendCommit appends all of a commit's body but the messages' values, which
 // follow it end to end.
 func appendCommit(b []byte, c *Commit, l label, previous []byte, time int64) []byte {

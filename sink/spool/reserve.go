@@ -91,7 +91,7 @@ func (s *Spool) holdReserve(need int64) error {
 	}
 	// A file system that compresses would keep no room for zeros.
 	noise := rand.NewChaCha8([32]byte{})
-	piece := make([]byte, min(want-size, 256<<10))
+	piece := make([]byte, min(want-size, 32<<10))
 	for size < want && err == nil {
 		piece = piece[:min(want-size, int64(len(piece)))]
 		_, _ = noise.Read(piece) // never fails

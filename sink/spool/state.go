@@ -59,6 +59,8 @@ type source struct {
 	stateBytes  int64  // of state in a snapshot, at most
 	paused      bool   // as in Restored
 	forgottenAt int64  // the log offset of the frame that made it a tombstone
+
+	usualChanges int // in a commit: an average over about eight
 }
 
 type sources map[string]*source
@@ -103,7 +105,7 @@ func (src *source) apply(op Op, key string, value []byte) {
 	}
 	switch op {
 	case Set:
-		value = append(old[:0], value...)
+		value = overwrite(old, value)
 	case Append:
 		value = append(old, value...)
 	default:
@@ -114,6 +116,16 @@ func (src *source) apply(op Op, key string, value []byte) {
 	src.stateBytes += entryBytes(key, value)
 }
 
+// overwrite returns a copy of value, in the storage of old if that is large enough. A small
+// one gets no room to grow, as a plant has very many and they soon reach their size.
+func overwrite(old, value []byte) []byte {
+	const small = 8 << 10
+	if cap(old) < len(value) && len(value) <= small {
+		return bytes.Clone(value)
+	}
+	return append(old[:0], value...)
+}
+
 func (src *source) clearState() {
 	src.state = map[string][]byte{}
 	src.packed = nil
@@ -121,7 +133,7 @@ func (src *source) clearState() {
 }
 
 // entryBytes returns the most that a key and its value take in a snapshot.
-func entryBytes(key string, value []byte) int64 {
+func entryBytes[T string | []byte](key T, value []byte) int64 {
 	const operationAndLengths = 11
 	return operationAndLengths + int64(len(key)+len(value))
 }
