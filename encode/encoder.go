@@ -30,7 +30,7 @@ type Codec struct {
 	writers     *shared[ipc.Writer]
 	spares      *shared[ipc.Table]    // empty samples tables, to fill while full ones are compressed; nil if that gains nothing
 	released    sync.Pool             // of *Message, with its storage
-	idle        map[string]*sync.Pool // of *ipc.Table, by name: empty ones, for tables that seldom have rows
+	idle        map[string]*sync.Pool // of *ipc.Table, by name: empty ones, for tables that have few rows or seldom any
 }
 
 // extraSpares let three usual frames become tables without a wait. A stream that waits
@@ -186,8 +186,13 @@ func (e *Encoder) Flush() []Message {
 	return flushed
 }
 
-// smallStorage is the most bytes that are handed on to other sources.
-const smallStorage = 64 << 10
+const (
+	// smallStorage is the most bytes that are handed on to other sources.
+	smallStorage = 64 << 10
+	// A table that has never held more than tinyTable bytes is handed on after each flush.
+	// A larger one in regular use is not: in time, it would make every source's as large.
+	tinyTable = 8 << 10
+)
 
 // Release says that the messages of the last Flush are no longer needed. If they were
 // small, their storage serves other sources until this one's next flush. Call it
@@ -207,15 +212,18 @@ func (e *Encoder) Release() {
 }
 
 func (e *Encoder) releaseStorage() {
-	if e.demand.release() {
+	small := e.demand.peak <= smallStorage // and so left to Release
+	if e.demand.release() && !small {
 		e.sealed = nil
 		e.flushed = nil
 	}
+	e.handOnIfTiny(&e.samples)
 	if e.samples.demand.release() {
 		e.samples.Table = nil
 		e.times = nil
 	}
 	for _, t := range e.others {
+		e.handOnIfTiny(t)
 		small := t.demand.peak <= smallStorage
 		if !t.demand.release() || t.Table == nil {
 			continue
@@ -223,6 +231,13 @@ func (e *Encoder) releaseStorage() {
 		if small {
 			e.codec.idle[t.name].Put(t.Table)
 		}
+		t.Table = nil
+	}
+}
+
+func (e *Encoder) handOnIfTiny(t *table) {
+	if t.Table != nil && t.demand.peak <= tinyTable {
+		e.codec.idle[t.name].Put(t.Table)
 		t.Table = nil
 	}
 }

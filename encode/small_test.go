@@ -2,6 +2,7 @@ package encode
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"testing"
 
@@ -62,11 +63,13 @@ func TestOnlyStorageInRegularUseIsKept(t *testing.T) {
 		e.Flush()
 	}
 	flush(1000, 100)
-	if e.samples.Table != nil || e.table(Windows).Table != nil || cap(e.sealed)+cap(e.flushed) > 0 {
+	e.Release()
+	holdsMessages := slices.ContainsFunc(e.sealed[:cap(e.sealed)], func(m *Message) bool { return m != nil })
+	if e.samples.Table != nil || e.table(Windows).Table != nil || holdsMessages {
 		t.Error("the storage of the first flush is kept")
 	}
 	for i := range 100 {
-		flush(10, i%4/3)
+		flush(1000, i%4/3*100)
 		if i > 20 && (e.samples.Table == nil || e.table(Windows).Table == nil || cap(e.sealed) == 0) {
 			t.Fatalf("flush %d drops storage in regular use", i)
 		}
@@ -76,5 +79,11 @@ func TestOnlyStorageInRegularUseIsKept(t *testing.T) {
 	}
 	if e.table(Windows).Table != nil {
 		t.Error("a table that is out of use keeps its storage")
+	}
+	for range 20 {
+		flush(10, 1)
+	}
+	if e.samples.Table != nil || e.table(Windows).Table != nil {
+		t.Error("a tiny table is not handed on")
 	}
 }

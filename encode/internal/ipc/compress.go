@@ -91,17 +91,16 @@ func newZstd(level zstd.EncoderLevel) *zstd.Encoder {
 // appendWords takes the long columns of numbers, which are most of a fast
 // source's work, and the tiny buffers, which it leaves as they are.
 func (c *compressor) appendWords(dst, data []byte, holds arrow.Type) ([]byte, bool) {
-	words := c.wordEncoder()
 	switch {
 	case len(data) < tiny:
-		return words.Stored(dst, data), true
+		return wordzstd.Stored(dst, data), true
 	case len(data) < long || len(data) > wordzstd.MaxBytes:
 	case holds == arrow.FLOAT64:
-		return words.Floats(dst, data), true
+		return c.wordEncoder().Floats(dst, data), true
 	case holds == arrow.INT64 || holds == arrow.TIMESTAMP:
-		return words.Ramps(dst, data), true
+		return c.wordEncoder().Ramps(dst, data), true
 	case holds == arrow.DICTIONARY || holds == arrow.INT32: // the offsets of texts that are mostly null
-		return words.Runs(dst, data)
+		return c.wordEncoder().Runs(dst, data)
 	}
 	return dst, false
 }

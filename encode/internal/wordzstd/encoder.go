@@ -42,7 +42,7 @@ func (e *Encoder) Floats(dst, data []byte) []byte {
 		return e.appendTails(dst, data)
 	}
 	if !e.linkFloats(data) {
-		return e.Stored(dst, data)
+		return Stored(dst, data)
 	}
 	return e.search(dst, data, func(from, to int) { e.followLinks(from/8, to/8) })
 }
@@ -67,7 +67,19 @@ func (e *Encoder) Runs(dst, data []byte) ([]byte, bool) {
 }
 
 // Stored appends a frame that holds data as it is.
-func (e *Encoder) Stored(dst, data []byte) []byte { return e.frame(dst, data, nil) }
+func Stored(dst, data []byte) []byte {
+	dst = appendFrameHeader(dst, len(data))
+	for last := false; !last; {
+		size := min(len(data), maxBlock)
+		last = size == len(data)
+		dst = append(dst, 0, 0, 0)
+		start := len(dst)
+		dst = append(dst, data[:size]...)
+		putBlockHeader(dst, start, rawBlock, last)
+		data = data[size:]
+	}
+	return dst
+}
 
 // search appends a frame, and has find describe each block of data as literals and matches.
 func (e *Encoder) search(dst, data []byte, find func(from, to int)) []byte {
@@ -84,7 +96,7 @@ func (e *Encoder) appendBlock(dst []byte, sparse bool) []byte {
 }
 
 // frame appends a frame whose blocks compress writes. Those that gain nothing
-// by it, and all if it is nil, are stored raw.
+// by it are stored raw.
 func (e *Encoder) frame(dst, data []byte, compress func(dst []byte, from, to int) []byte) []byte {
 	dst = appendFrameHeader(dst, len(data))
 	e.forgetCode()
@@ -95,10 +107,8 @@ func (e *Encoder) frame(dst, data []byte, compress func(dst []byte, from, to int
 		dst = append(dst, 0, 0, 0)
 		start := len(dst)
 		kind := compressedBlock
-		if compress != nil {
-			dst = compress(dst, from, to)
-		}
-		if compress == nil || len(dst)-start >= to-from {
+		dst = compress(dst, from, to)
+		if len(dst)-start >= to-from {
 			dst = append(dst[:start], data[from:to]...)
 			kind = rawBlock
 			e.forgetCode()
