@@ -43,6 +43,7 @@ type Engine struct {
 
 	poller   *tickpoll.Poller
 	codec    *encode.Codec
+	shared   *stream.Shared
 	store    stream.Store
 	delivery *delivery // nil with Options.Store
 
@@ -69,7 +70,7 @@ type failure struct{ error }
 func Start(ctx context.Context, c *config.Config, options Options) (*Engine, error) {
 	e := &Engine{
 		options: options, log: options.Log, started: time.Now(), config: c, store: options.Store, warned: map[string]bool{},
-		newModel: make(chan struct{}, 1), stopRetiring: func() {}, poller: reader.NewPoller(),
+		newModel: make(chan struct{}, 1), stopRetiring: func() {}, poller: reader.NewPoller(), shared: stream.NewShared(),
 	}
 	e.admission = newAdmission(&e.viewBudget)
 	e.ctx, e.fail = context.WithCancelCause(ctx)

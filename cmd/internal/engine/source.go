@@ -50,7 +50,7 @@ func (e *Engine) newSource(c *config.Config, settings config.Source) (_ *source,
 // streamConfig returns what the streams of all sources have in common.
 func (e *Engine) streamConfig(c *config.Config, name string) stream.Config {
 	return stream.Config{
-		Name: name, Pipeline: c.Pipeline(name), Codec: e.codec, JSON: c.Kafka.JSON, Store: e.store,
+		Name: name, Pipeline: c.Pipeline(name), Codec: e.codec, JSON: c.Kafka.JSON, Store: e.store, Shared: e.shared,
 		Linger: c.Kafka.Linger, Gather: c.Kafka.Gather, Epoch: e.started, Log: e.log.With("source", name),
 		NodeID: func(it *ingest.Item) string { return uaserve.NodeID(name, it) },
 	}

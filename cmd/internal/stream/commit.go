@@ -3,7 +3,6 @@ package stream
 import (
 	"context"
 	"slices"
-	"sync"
 	"time"
 
 	"swarf/ingest"
@@ -39,15 +38,6 @@ type committer struct {
 	commit spool.Commit
 }
 
-// stateChanges is the storage of a commit's State.
-type stateChanges struct {
-	list   []spool.Change
-	values []byte // backs list
-}
-
-// spareChanges serves all streams, as each needs one only while it commits.
-var spareChanges = sync.Pool{New: func() any { return new(stateChanges) }}
-
 // commit stores the waiting rows with the position and state that they lead to.
 // A failure stays in committer.err.
 func (s *Stream) commit(ctx context.Context) {
@@ -77,7 +67,7 @@ func (s *Stream) commit(ctx context.Context) {
 		s.meters.bytes.Add(uint64(len(m.Value)))
 	}
 	c.commit.Messages = s.appendPacks(c.commit.Messages)
-	changes := spareChanges.Get().(*stateChanges)
+	changes := s.config.Shared.takeChanges()
 	if !s.config.Replay {
 		s.saveState(changes)
 		c.commit.State = changes.list
@@ -86,7 +76,7 @@ func (s *Stream) commit(ctx context.Context) {
 		c.err = &StoreError{s.logPanic(err)}
 	}
 	c.commit.State = nil
-	changes.release()
+	s.config.Shared.giveChanges(changes)
 	clear(c.commit.Messages)
 	s.encoder.Release()
 }
@@ -118,35 +108,6 @@ func (s *Stream) saveState(to *stateChanges) {
 	}
 	c.pending = nil
 	s.pipeline.Save(to.add)
-}
-
-func (c *stateChanges) add(change pipeline.Change) {
-	op := spool.Set
-	if change.Value == nil {
-		op = spool.Delete
-	} else if change.Append {
-		op = spool.Append
-	}
-	start := len(c.values)
-	c.values = append(c.values, change.Value...)
-	c.list = append(c.list, spool.Change{Op: op, Key: change.Key, Value: c.values[start:]})
-}
-
-// worthKeeping reports false for storage that is far larger than commits need.
-func (c *stateChanges) worthKeeping() bool {
-	const keptBytes = 256 << 10
-	return cap(c.values) <= max(keptBytes, 4*len(c.values))
-}
-
-// release hands the storage on to the next commit of any stream.
-func (c *stateChanges) release() {
-	if !c.worthKeeping() {
-		return
-	}
-	clear(c.list) // which may refer to arrays that values has outgrown
-	c.list = c.list[:0]
-	c.values = c.values[:0]
-	spareChanges.Put(c)
 }
 
 // damageGap turns the positions around lost commits into a gap.

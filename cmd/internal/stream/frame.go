@@ -33,7 +33,7 @@ func (s *Stream) process(ctx context.Context, f *ingest.Frame) {
 			break
 		}
 		s.position = s.positionBefore(f, to)
-		if s.commitDue(time.Now()) {
+		if s.commitIsDue(time.Now(), true) {
 			s.commit(ctx)
 		}
 		if s.committer.err != nil {
@@ -45,16 +45,22 @@ func (s *Stream) process(ctx context.Context, f *ingest.Frame) {
 	s.frame = nil
 
 	s.meters.frame(f, s.pipeline)
+	for _, note := range f.Notes {
+		s.takeNote(note)
+	}
 	if ctx.Err() == nil { // a link that we close is stopped, not down
 		s.followLink(f)
 	}
 	s.resumeViewsAt(f)
-	if s.config.OnNote != nil {
-		for _, note := range f.Notes {
-			s.config.OnNote(note)
-		}
-	}
 	s.logWarnings()
+}
+
+// takeNote counts a note and passes it on.
+func (s *Stream) takeNote(note ingest.Note) {
+	s.meters.countNote(note.Kind, note.Count)
+	if s.config.OnNote != nil {
+		s.config.OnNote(note)
+	}
 }
 
 // partEnd returns where the part that begins at from ends. A reader can resume

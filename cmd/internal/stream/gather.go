@@ -16,6 +16,14 @@ import (
 // The stream takes them sooner when the ring is full, and at once for a frame
 // that is not ordinary and for a request, such as a new watcher's CatchUp. Frames
 // carry their time of arrival, so the rows are the same either way.
+//
+// All sources come to that moment together, and the store takes one commit at a time.
+// If each went ahead, each would wait there with its own messages and state. So they
+// take turns, and a few sets of buffers serve them all. Nothing urgent waits for a turn.
+
+// turnWait is the longest wait for a turn. It is reached if the store holds up the
+// streams that have one, and the others must then find that out for themselves.
+const turnWait = 500 * time.Millisecond
 
 // fewRows in each frame of a ring stay well below enoughRows.
 const fewRows = enoughRows / ringSlots / 2
@@ -66,6 +74,32 @@ func (s *Stream) CatchUp(ctx context.Context) error {
 		return err
 	}
 	return s.config.Views.CatchUp(ctx)
+}
+
+// awaitTurn waits for the stream's turn if gathering has ended, but no longer than
+// until a frame needs it. It sets the timer, which must not be in use.
+func (s *Stream) awaitTurn(frameHasCome <-chan struct{}, timer *time.Timer) {
+	if !s.gathers() || s.committer.schedule.urgent || time.Now().Before(s.gatherUntil) {
+		return
+	}
+	if s.meters.ring.Load().Len() == 0 && s.encoder.Empty() {
+		return
+	}
+	timer.Reset(turnWait)
+	defer timer.Stop()
+	select {
+	case s.config.Shared.turns <- struct{}{}:
+		s.hasTurn = true
+	case <-frameHasCome:
+	case <-timer.C:
+	}
+}
+
+func (s *Stream) endTurn() {
+	if s.hasTurn {
+		s.hasTurn = false
+		<-s.config.Shared.turns
+	}
 }
 
 // endGathering takes the frames that have waited for this moment, if it has

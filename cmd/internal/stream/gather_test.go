@@ -190,3 +190,68 @@ func TestGatheringChangesNoRow(t *testing.T) {
 	}
 	(&rig{T: t}).equal(play(false), watched...)
 }
+
+// takeAllTurns acts as other streams that are held up in their turns.
+func (r *rig) takeAllTurns() {
+	turns := r.Stream.config.Shared.turns
+	for range cap(turns) {
+		turns <- struct{}{}
+	}
+}
+
+func TestWhatEndsTheWaitForATurn(t *testing.T) {
+	fault := ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}
+	for name, then := range map[string]func(*rig){
+		"the turn":    func(r *rig) { <-r.Stream.config.Shared.turns },
+		"a condition": func(r *rig) { r.send(r.observe("system", fault)) },
+		"a stop":      func(r *rig) { r.mustStop() },
+		"time":        func(r *rig) { r.wait(turnWait) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(r *rig) {
+				r.startUnwatched()
+				r.takeAllTurns()
+				r.send(r.load(1))
+				r.wait(time.Second)
+				r.hasTaken(0)
+				then(r)
+				r.wait(0)
+				r.equal(r.rows("samples", "value"), "1")
+			})
+		})
+	}
+}
+
+func TestAConditionWaitsForNoTurn(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.startUnwatched()
+		r.takeAllTurns()
+		r.wait(time.Second - time.Millisecond)
+		r.send(r.observe("system", ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}))
+		r.wait(time.Millisecond)
+		r.equal(r.rows("events", "item"), "system")
+	})
+}
+
+func TestATurnIsGivenBack(t *testing.T) {
+	for name, notes := range map[string][]ingest.Note{"after its commit": nil, "after a panic": {{Kind: "any", Count: 1}}} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(r *rig) {
+				turns := -1
+				r.config.Shared = NewShared()
+				r.config.OnNote = func(note ingest.Note) {
+					turns = len(r.config.Shared.turns)
+					if note.Kind == "any" {
+						panic("a note")
+					}
+				}
+				r.startUnwatched()
+				r.send(r.load(1), func(f *ingest.Frame) { f.Notes = append([]ingest.Note{{Kind: "first", Count: 1}}, notes...) })
+				r.wait(time.Second)
+				if left := len(r.config.Shared.turns); turns != 1 || left != 0 {
+					t.Errorf("%d turns were taken, and %d still are", turns, left)
+				}
+			})
+		})
+	}
+}

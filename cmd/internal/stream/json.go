@@ -88,10 +88,7 @@ func (s *Stream) appendPacks(messages []sink.Message) []sink.Message {
 // noteCutRow counts a JSON row that was cut to fit a message, and names the first.
 func (s *Stream) noteCutRow(table string, item encode.ItemKey) {
 	note := ingest.Note{Kind: "cut_json_row", Subject: item.Item, Count: 1}
-	s.meters.countNote(note.Kind, note.Count)
-	if s.config.OnNote != nil {
-		s.config.OnNote(note)
-	}
+	s.takeNote(note)
 	if !s.json.toldOfCut {
 		s.json.toldOfCut = true
 		s.config.Log.Warn("cut a row's text in its JSON topic to fit kafka.max_message; the Arrow topic has all of it",

@@ -25,8 +25,9 @@ const (
 
 // schedule says when the rows in the encoder are to be committed.
 type schedule struct {
-	due  time.Time // zero if there are none
-	rows int
+	due    time.Time // zero if there are none
+	rows   int
+	urgent bool // some of them are
 }
 
 // noteRows brings the next commit as near as the rows in the encoder need it.
@@ -34,6 +35,7 @@ func (s *Stream) noteRows(count int, urgent bool) {
 	next := &s.committer.schedule
 	hadEnough := next.rows >= enoughRows
 	next.rows += count
+	next.urgent = next.urgent || urgent
 	nowEnough := !hadEnough && next.rows >= enoughRows
 	if !next.due.IsZero() && !nowEnough && !urgent || s.encoder.Empty() {
 		return
@@ -54,19 +56,19 @@ func (s *Stream) noteRows(count int, urgent bool) {
 	}
 }
 
-// noteFull makes a full commit due. A commit waits until all is compressed, and little
-// of that remains once the next frame has come. So it gives that frame a moment.
-func (s *Stream) noteFull(now time.Time, frameHasCome bool) {
-	if !s.commitIsFull() {
-		return
+// commitIsDue reports whether to commit now. It brings a full commit forward. A commit
+// waits until all is compressed, and little of that remains once more rows have come.
+// So if none have, it gives them a moment.
+func (s *Stream) commitIsDue(now time.Time, moreHaveCome bool) bool {
+	if s.commitIsFull() {
+		if moreHaveCome {
+			return true
+		}
+		if due := now.Add(fullWait); due.Before(s.nextCommit()) {
+			s.committer.schedule.due = due
+		}
 	}
-	due := now
-	if !frameHasCome {
-		due = now.Add(fullWait)
-	}
-	if due.Before(s.nextCommit()) {
-		s.committer.schedule.due = due
-	}
+	return !now.Before(s.nextCommit())
 }
 
 // rowsIn counts the samples, events and windows of a batch.
@@ -96,10 +98,6 @@ func (s *Stream) nextCommit() time.Time {
 		return due
 	}
 	return s.nextMultiple(s.committer.last, idleCommit)
-}
-
-func (s *Stream) commitDue(now time.Time) bool {
-	return s.commitIsFull() || !now.Before(s.nextCommit())
 }
 
 func (s *Stream) commitIsFull() bool { return s.encoder.Size() >= commitBytes || s.json.full() }

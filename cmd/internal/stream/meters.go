@@ -79,9 +79,6 @@ func (m *meters) frame(f *ingest.Frame, p *pipeline.Pipeline) {
 	m.observations.Add(uint64(countNew(f)))
 	m.late.Store(m.lateBefore + uint64(p.Late()))
 	m.skew.Store(int64(p.Skew()))
-	for _, note := range f.Notes {
-		m.countNote(note.Kind, note.Count)
-	}
 }
 
 // countNew leaves out what a snapshot repeats.

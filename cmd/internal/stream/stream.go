@@ -53,6 +53,7 @@ type Config struct {
 	Codec    *encode.Codec
 	JSON     []string // the tables that also go to JSON topics
 	Store    Store
+	Shared   *Shared // nil for a stream that is alone
 	Log      *slog.Logger
 
 	// Rows are committed at the next multiple of Linger since Epoch. Streams
@@ -99,11 +100,15 @@ type Stream struct {
 	recovery  recovery
 
 	gatherUntil time.Time // when the frames that wait in the ring are due
+	hasTurn     bool      // see awaitTurn
 }
 
 // New restores a stream from its store. It writes nothing and starts nothing.
 func New(config Config) (*Stream, error) {
 	s := &Stream{config: config, requests: make(chan func(context.Context)), ended: make(chan struct{})}
+	if config.Shared == nil {
+		s.config.Shared = NewShared()
+	}
 	s.json.tables = config.JSON
 	s.json.droppedCatalogs = config.DroppedCatalogs
 	s.committer.last = time.Now()
@@ -178,6 +183,7 @@ func (s *Stream) attempt(ctx context.Context) (readErr, err error) {
 func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
+	defer s.endTurn()
 	var refresh <-chan struct{}
 	if s.config.Views != nil {
 		refresh = s.config.Views.Wanted()
@@ -194,11 +200,11 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		s.endGathering(ctx, now)
 		s.repeatStatus(now)
 		f := frames.Peek()
-		s.noteFull(now, f != nil)
-		if s.committer.err != nil || !now.Before(s.nextCommit()) {
+		if s.committer.err != nil || s.commitIsDue(now, f != nil) {
 			s.commit(ctx)
 			continue
 		}
+		s.endTurn()
 		ready := (<-chan struct{})(busy)
 		switch {
 		case f != nil:
@@ -224,6 +230,7 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		case <-ready:
 		case <-timer.C:
 			timerAt = time.Time{}
+			s.awaitTurn(ready, timer)
 		case <-refresh:
 			s.config.Views.Refresh(s.pipeline)
 		case request := <-s.requests:
