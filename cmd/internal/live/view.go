@@ -24,8 +24,8 @@ type View struct {
 
 	mu      sync.Mutex // guards the rest; readers hold it only to copy a page's worth
 	catalog *ingest.Catalog
-	latest  []latest     // by Item.Index
-	alarmed map[int]bool // the indexes of items with active conditions
+	latest  []latest                     // by Item.Index
+	active  map[int][]pipeline.Condition // by Item.Index, of the items that have any
 	gaps    []ingest.Gap
 	plots   map[*ingest.Item]*plot
 	shop    shop
@@ -37,14 +37,13 @@ type latest struct {
 	time        int64
 	number      float64
 	text        []byte
-	active      []pipeline.Condition
 	known       bool
 	unavailable bool
 }
 
 // NewView returns an empty view.
 func NewView() *View {
-	return &View{alarmed: map[int]bool{}, plots: map[*ingest.Item]*plot{}, shop: newShop()}
+	return &View{active: map[int][]pipeline.Condition{}, plots: map[*ingest.Item]*plot{}, shop: newShop()}
 }
 
 // Apply takes a step of the pipeline.
@@ -91,12 +90,11 @@ func (v *View) event(e *pipeline.Event) {
 	case pipeline.KindReset, pipeline.KindInvalid, pipeline.KindQuality:
 		return
 	case pipeline.KindCondition:
-		l.active = e.Active
 		l.text = append(l.text[:0], e.Detail.Level...)
 		if len(e.Active) > 0 {
-			v.alarmed[e.Item.Index] = true
+			v.active[e.Item.Index] = e.Active
 		} else {
-			delete(v.alarmed, e.Item.Index)
+			delete(v.active, e.Item.Index)
 		}
 	default:
 		l.text = append(l.text[:0], e.Text[:min(len(e.Text), keptText)]...)
@@ -110,12 +108,23 @@ func (v *View) event(e *pipeline.Event) {
 // bind carries what is known over to a new model.
 func (v *View) bind(c *ingest.Catalog) {
 	v.latest = view.Carry(v.latest, v.catalog, c)
+	v.carryActive(c)
 	v.catalog = c
 	clear(v.plots)
-	clear(v.alarmed)
-	for i, l := range v.latest {
-		if len(l.active) > 0 {
-			v.alarmed[i] = true
+}
+
+func (v *View) carryActive(to *ingest.Catalog) {
+	if len(v.active) == 0 {
+		return
+	}
+	byIndex := make([][]pipeline.Condition, len(v.catalog.Items))
+	for i, conditions := range v.active {
+		byIndex[i] = conditions
+	}
+	clear(v.active)
+	for i, conditions := range view.Carry(byIndex, v.catalog, to) {
+		if len(conditions) > 0 {
+			v.active[i] = conditions
 		}
 	}
 }
@@ -128,7 +137,7 @@ func (v *View) Close() {
 	v.latest = nil
 	v.shop = newShop()
 	clear(v.plots)
-	clear(v.alarmed)
+	clear(v.active)
 }
 
 // Catalog returns the model that the view follows, or nil.
@@ -156,7 +165,7 @@ func (v *View) Value(it *ingest.Item) (Value, bool) {
 	}
 	l := &v.latest[it.Index]
 	value := Value{l.time, l.number, string(l.text), l.unavailable, !v.connected}
-	for _, c := range l.active {
+	for _, c := range v.active[it.Index] {
 		value.Text = string(c.Level)
 		if c.Level == ingest.Fault {
 			break
@@ -181,8 +190,8 @@ func (v *View) Conditions() []Condition {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	var all []Condition
-	for i := range v.alarmed {
-		for _, c := range v.latest[i].active {
+	for i, conditions := range v.active {
+		for _, c := range conditions {
 			all = append(all, Condition{v.catalog.Items[i], c})
 		}
 	}

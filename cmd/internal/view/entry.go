@@ -2,6 +2,7 @@ package view
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"swarf/ingest"
@@ -14,6 +15,7 @@ type entry struct {
 	values  []float64
 	text    []byte
 	details []ingest.Detail
+	pool    *sync.Pool // takes it once it is shown; nil for a snapshot of Refresh
 
 	size   int
 	rows   int    // the samples and events that were pushed, before any thinning
@@ -106,17 +108,6 @@ func (e *entry) fill(b *pipeline.Batch, size int) {
 			event.Detail = &e.details[len(e.details)-1]
 		}
 	}
-}
-
-// worthKeeping reports whether the entry's storage fits the batches to come. One
-// that has held every item does not, and a plant has many.
-func (e *entry) worthKeeping() bool {
-	b := &e.batch
-	if b.Snapshot || b.Catalog != nil {
-		return false
-	}
-	room := cap(b.Samples) + cap(b.Events) + cap(b.Machines)
-	return room <= 64 || room <= 8*(len(b.Samples)+len(b.Events)+len(b.Machines))
 }
 
 // ownDetail leaves out the unreadable texts, which have rows of their own.

@@ -27,22 +27,27 @@ type reset struct {
 
 // row is an item's last sample, or its last event.
 type row struct {
-	time      int64
-	sequence  uint64
-	value     float64
-	uncertain uint32
-	known     bool
-	event     *event // nil for a sample
+	time        int64
+	sequence    uint64
+	value       float64
+	uncertain   uint32
+	known       bool
+	unavailable bool   // of an event
+	event       *event // nil for a sample
 }
 
 // event is what an event has beside a sample's time, sequence and number. It owns
 // its text and detail.
 type event struct {
-	kind        pipeline.Kind
-	unavailable bool
-	text        []byte
-	active      []pipeline.Condition
-	detail      *ingest.Detail
+	kind  pipeline.Kind
+	text  []byte
+	extra *extra // nil until an event has any
+}
+
+// extra is what few events but conditions have.
+type extra struct {
+	active []pipeline.Condition
+	detail *ingest.Detail
 }
 
 func (l *latest) apply(b *pipeline.Batch) {
@@ -90,22 +95,31 @@ func (r *row) setEvent(e *pipeline.Event) {
 	r.time = e.Time
 	r.sequence = e.Sequence
 	r.value = e.Number
+	r.unavailable = e.Unavailable
 	own := r.event
 	own.kind = e.Kind
-	own.unavailable = e.Unavailable
-	own.active = e.Active
 	own.text = own.text[:0]
 	if !e.Item.IsDataSet() { // whose row has only the changes; the pipeline has the whole
 		own.text = append(own.text, e.Text...)
 	}
+	if own.extra == nil && (e.Detail != nil || e.Active != nil) {
+		own.extra = new(extra)
+	}
+	if own.extra != nil {
+		own.extra.set(e)
+	}
+}
+
+func (x *extra) set(e *pipeline.Event) {
+	x.active = e.Active
 	if e.Detail == nil {
-		own.detail = nil
+		x.detail = nil
 		return
 	}
-	if own.detail == nil {
-		own.detail = new(ingest.Detail)
+	if x.detail == nil {
+		x.detail = new(ingest.Detail)
 	}
-	*own.detail = ownDetail(e.Detail)
+	*x.detail = ownDetail(e.Detail)
 }
 
 // disconnect keeps a snapshot from reviving a value that the source has not
@@ -118,7 +132,7 @@ func (l *latest) disconnect(now int64) {
 			r.value = ingest.Null()
 		case r.event.kind != pipeline.KindCondition:
 			r.time = now
-			r.event.unavailable = true
+			r.unavailable = true
 		}
 	}
 }
@@ -157,10 +171,15 @@ func (r *row) repeatEvent(item *ingest.Item, p *pipeline.Pipeline) pipeline.Even
 	e := r.event
 	row := pipeline.Event{
 		Item: item, Time: r.time, Sequence: r.sequence, Kind: e.kind, Text: slices.Clone(e.text),
-		Unavailable: e.unavailable, Number: r.value, Active: e.active, Repeat: true,
+		Unavailable: r.unavailable, Number: r.value, Repeat: true,
 	}
-	if e.detail != nil {
-		detail := *e.detail
+	var x extra
+	if e.extra != nil {
+		x = *e.extra
+	}
+	row.Active = x.active
+	if x.detail != nil {
+		detail := *x.detail
 		detail.Reset = ""
 		row.Detail = &detail
 	}

@@ -39,6 +39,9 @@ const (
 
 	// maxBatchBytes bounds the one batch that may take a queue past its size.
 	maxBatchBytes = 64 << 20
+
+	// smallBatchBytes is more than a slow source's usual batch takes.
+	smallBatchBytes = 4 << 10
 )
 
 // View shows a source's live state. One goroutine at a time calls its methods.
@@ -48,8 +51,27 @@ type View interface {
 	Close()
 }
 
-// Budget counts what waits in all the queues that share it. Its zero value is ready.
-type Budget struct{ bytes atomic.Int64 }
+// Budget counts what waits in all the queues that share it, and lends them the storage
+// for that. Its zero value is ready.
+type Budget struct {
+	bytes atomic.Int64
+
+	// Entries that are not in use. The large are kept apart, so that a batch of
+	// every item does not in time make all entries as large.
+	small, large sync.Pool // of *entry
+}
+
+// newEntry returns an entry for a batch of a size.
+func (b *Budget) newEntry(size int) *entry {
+	pool := &b.small
+	if size > smallBatchBytes {
+		pool = &b.large
+	}
+	if e, ok := pool.Get().(*entry); ok {
+		return e
+	}
+	return &entry{pool: pool}
+}
 
 // Bytes returns about how much waits.
 func (b *Budget) Bytes() int64 { return b.bytes.Load() }
@@ -59,11 +81,10 @@ func (b *Budget) Bytes() int64 { return b.bytes.Load() }
 type Queue struct {
 	log         *slog.Logger
 	budget      *Budget
-	slots       []*slot   // the views' goroutine owns them once it runs
-	rest        rest      // likewise
-	toldOfPause bool      // likewise
-	latest      latest    // the stream's goroutine owns it
-	spare       sync.Pool // of *entry
+	slots       []*slot // the views' goroutine owns them once it runs
+	rest        rest    // likewise
+	toldOfPause bool    // likewise
+	latest      latest  // the stream's goroutine owns it
 
 	thinner thinner
 
@@ -93,7 +114,6 @@ func NewQueue(log *slog.Logger, budget *Budget) *Queue {
 	return &Queue{
 		log:     log,
 		budget:  budget,
-		spare:   sync.Pool{New: func() any { return new(entry) }},
 		ready:   make(chan struct{}, 1),
 		wanted:  make(chan struct{}, 1),
 		begun:   make(chan struct{}),
@@ -110,7 +130,7 @@ func (q *Queue) Push(whole *pipeline.Batch) {
 	if !q.admit(b, size) {
 		return
 	}
-	e := q.spare.Get().(*entry)
+	e := q.budget.newEntry(size)
 	e.fill(b, size)
 	e.rows = len(whole.Samples) + len(whole.Events)
 

@@ -139,8 +139,8 @@ func (q *Queue) done(e *entry) {
 		q.skip() // new views need a snapshot
 	}
 	q.mu.Unlock()
-	if e.worthKeeping() {
-		q.spare.Put(e)
+	if e.pool != nil {
+		e.pool.Put(e)
 	}
 }
 
