@@ -60,14 +60,22 @@ type tail struct {
 	Configured string                        `json:"configured,omitempty"`
 }
 
-// encodeHead begins a document, and encodeTail ends it. Equal models give equal bytes.
-func encodeHead(w *sparseWriter, source string, m *model) ([]byte, error) {
-	devices, err := w.marshal(m.catalog.Devices)
+// headEncoder holds the buffers in which a document is begun.
+type headEncoder struct {
+	devices sparseWriter
+	out     bytes.Buffer
+}
+
+// encode begins a document, and encodeTail ends it. Equal models give equal bytes.
+// The result holds until the next call.
+func (e *headEncoder) encode(source string, m *model) ([]byte, error) {
+	devices, err := e.devices.marshal(m.catalog.Devices)
 	if err != nil {
 		return nil, err
 	}
-	data, err := json.Marshal(head[json.RawMessage]{Version: formatVersion, Source: source, Protocol: m.protocol, Devices: devices})
-	return bytes.TrimSuffix(data, []byte("}")), err
+	e.out.Reset()
+	err = json.NewEncoder(&e.out).Encode(head[json.RawMessage]{Version: formatVersion, Source: source, Protocol: m.protocol, Devices: devices})
+	return bytes.TrimSuffix(e.out.Bytes(), []byte("}\n")), err
 }
 
 func encodeTail(m *model) ([]byte, error) {

@@ -320,7 +320,7 @@ func TestAFailedWriteIsTriedAgain(t *testing.T) {
 }
 
 func encode(source string, m *model) ([]byte, error) {
-	head, headErr := encodeHead(new(sparseWriter), source, m)
+	head, headErr := new(headEncoder).encode(source, m)
 	tail, tailErr := encodeTail(m)
 	return append(head, tail...), errors.Join(headErr, tailErr)
 }

@@ -50,8 +50,9 @@ type Store struct {
 	// and would take the processors from the streams.
 	restoring chan struct{}
 
-	writing sync.Mutex // held while a file is written or removed; guards the next three
-	sparse  sparseWriter
+	writing sync.Mutex // held while a file is written or removed; guards the next four
+	encoder headEncoder
+	file    bytes.Buffer // the one in hand
 	zip     *gzip.Writer
 	heads   map[string]packedHead // by source
 
@@ -172,10 +173,10 @@ func (s *Store) Flush() { s.flush(true) }
 // flush reports whether all went well, and may log the first error.
 func (s *Store) flush(warn bool) (ok bool) {
 	s.mu.Lock()
-	pending := maps.Clone(s.pending)
+	pending := slices.Collect(maps.Keys(s.pending))
 	s.mu.Unlock()
 	ok = true
-	for source := range pending {
+	for _, source := range pending {
 		err := panics.Catch(func() error { return s.write(source) })
 		if err != nil && ok && warn {
 			s.log.Warn("a model cannot be stored, so a restart may not find it", "source", source, "error", err)
@@ -214,16 +215,20 @@ func (s *Store) write(source string) error {
 	return nil
 }
 
-// pack returns a model's file, and the digest of its document. It needs writing, as
-// do compress and replace.
+// pack returns a model's file, which holds until the next call, and the digest of its document.
+// It needs writing, as do addMember and replace.
 func (s *Store) pack(source string, m *model) (file []byte, sum digest, err error) {
+	s.file.Reset()
 	head := s.heads[source]
-	if head.catalog != m.catalog || head.protocol != m.protocol {
-		data, err := encodeHead(&s.sparse, source, m)
+	if head.catalog == m.catalog && head.protocol == m.protocol {
+		s.file.Write(head.member)
+	} else {
+		data, err := s.encoder.encode(source, m)
 		if err != nil {
 			return nil, sum, err
 		}
-		head = packedHead{m.catalog, m.protocol, bytes.Clone(s.compress(data)), sha256.New().(hash.Cloner)}
+		s.addMember(data)
+		head = packedHead{m.catalog, m.protocol, bytes.Clone(s.file.Bytes()), sha256.New().(hash.Cloner)}
 		head.hash.Write(data)
 		s.heads[source] = head
 	}
@@ -236,18 +241,18 @@ func (s *Store) pack(source string, m *model) (file []byte, sum digest, err erro
 		return nil, sum, err
 	}
 	whole.Write(data)
-	return slices.Concat(head.member, s.compress(data)), digest(whole.Sum(nil)), nil
+	s.addMember(data)
+	return s.file.Bytes(), digest(whole.Sum(nil)), nil
 }
 
-func (s *Store) compress(data []byte) []byte {
+// addMember compresses data onto the end of the file in hand.
+func (s *Store) addMember(data []byte) {
 	if s.zip == nil {
 		s.zip, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
 	}
-	var out bytes.Buffer
-	s.zip.Reset(&out)
+	s.zip.Reset(&s.file)
 	_, _ = s.zip.Write(data) // a buffer takes everything
 	_ = s.zip.Close()
-	return out.Bytes()
 }
 
 // replace leaves the old file or the new one, whenever the power fails.
