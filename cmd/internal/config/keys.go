@@ -7,16 +7,24 @@ import (
 	"strings"
 )
 
-// fieldsOf yields the keys of a struct, in the order of its fields.
+// fieldsOf yields the keys of a struct and of those that it embeds, in the order of its fields.
 func fieldsOf(v reflect.Value) iter.Seq2[string, reflect.Value] {
-	return func(yield func(string, reflect.Value) bool) {
-		for _, field := range reflect.VisibleFields(v.Type()) {
-			name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
-			if name != "" && name != "-" && !yield(name, v.FieldByIndex(field.Index)) {
-				return
-			}
+	return func(yield func(string, reflect.Value) bool) { yieldFields(v, yield) }
+}
+
+// yieldFields does without reflect.VisibleFields, which allocates 20 kB for each source.
+func yieldFields(v reflect.Value, yield func(string, reflect.Value) bool) (more bool) {
+	for i := range v.NumField() {
+		field := v.Type().Field(i)
+		name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+		if name != "" && name != "-" && !yield(name, v.Field(i)) {
+			return false
+		}
+		if field.Anonymous && field.Type.Kind() == reflect.Struct && !yieldFields(v.Field(i), yield) {
+			return false
 		}
 	}
+	return true
 }
 
 // sectionOf returns the struct that a type is, or holds in its lists and maps, or nil.
