@@ -27,21 +27,33 @@ type device struct {
 
 	timeline *machine.Timeline // nil unless it is a machine
 
+	noCells   itemCells
+	textRules map[*item][]*textRule // those that wait for each item's first number
+
 	step clock.Step // of the observation in hand
 	null [1]float64 // the values of every UNAVAILABLE
 }
 
 type item struct {
 	*ingest.Item
-	device   *device
+	*itemCells // never changed in place, as most items share device.noCells
+	device     *device
+	plain      int32 // see plainValues
+	excluded   bool  // its samples give no rows
+	followed   bool  // the machine model has a use for it
+}
+
+// itemCells is the stored state that some items have beside their windows.
+type itemCells struct {
 	spacing  *saved.Cell[timing.Spacing] // nil until a block may need its rate inferred
 	replayed replayedCell                // nil unless it is a condition or a data set
 	memory   *saved.Cell[lastRow]        // nil unless it is a value of an OPC UA server
-	excluded bool                        // its samples give no rows
-	followed bool                        // the machine model has a use for it
-	plain    int                         // see plainValues
+}
 
-	textRules []*textRule // those that wait for its first number
+// newCells gives the item a copy of its cells, to be added to.
+func (it *item) newCells() *itemCells {
+	it.itemCells = new(*it.itemCells)
+	return it.itemCells
 }
 
 // find returns nil for an item that is not in the model.
@@ -57,7 +69,7 @@ func (it *item) key(kind string) saved.Key {
 }
 
 func (it *item) openSpacing() {
-	it.spacing = saved.Open(it.device.store, it.key(spacingKind), timing.NewSpacing())
+	it.newCells().spacing = saved.Open(it.device.store, it.key(spacingKind), timing.NewSpacing())
 }
 
 // bind moves the pipeline to a new model, or to new rules. Devices and items
@@ -91,18 +103,9 @@ func (p *Pipeline) bind(c *ingest.Catalog) {
 
 func (p *Pipeline) bindDevice(of *ingest.Device, items []*ingest.Item) *device {
 	d := &device{Device: of, store: p.store, out: p.out, null: [1]float64{ingest.Null()}}
-	paths := p.machines.model.Paths(of)
-	plans := make([]window.ItemPlan, len(items))
-	for i, of := range items {
-		plans[i] = p.config.itemPlan(of)
-		if path := paths.Of(of); path != nil {
-			plans[i].Path = path.Name
-		}
-		p.out.batch.WindowNames[of.Index] = windowNames(plans[i])
-		p.out.batch.PlannedBands = appendBands(p.out.batch.PlannedBands, plans[i])
-
+	for _, of := range items {
 		it := &p.model.items[of.Index]
-		*it = item{Item: of, device: d, excluded: p.config.Excludes(of), followed: p.machines.model.Follows(of)}
+		*it = item{Item: of, itemCells: &d.noCells, device: d, excluded: p.config.Excludes(of), followed: p.machines.model.Follows(of)}
 		it.openReplayed()
 		it.openMemory()
 		if it.IsSample() && p.store.Has(it.key(spacingKind)) {
@@ -110,12 +113,24 @@ func (p *Pipeline) bindDevice(of *ingest.Device, items []*ingest.Item) *device {
 		}
 	}
 	p.openClock(d, items)
-	d.windows.Open(&p.windows, d.clock, d.Name, plans)
+	paths := p.machines.model.Paths(of)
+	d.windows.Open(&p.windows, d.clock, d.Name, items, func(of *ingest.Item) window.ItemPlan { return p.announcePlan(of, paths) })
 	for _, of := range items {
 		it := &p.model.items[of.Index]
-		it.plain = it.plainValues()
+		it.plain = int32(it.plainValues())
 	}
 	return d
+}
+
+// announcePlan returns an item's plan, and adds its windows and bands to the batch.
+func (p *Pipeline) announcePlan(of *ingest.Item, paths machine.Paths) window.ItemPlan {
+	plan := p.config.itemPlan(of)
+	if path := paths.Of(of); path != nil {
+		plan.Path = path.Name
+	}
+	p.out.batch.WindowNames[of.Index] = windowNames(plan)
+	p.out.batch.PlannedBands = appendBands(p.out.batch.PlannedBands, plan)
+	return plan
 }
 
 // applyEarlierLosses tells the stages of what happened while there was no model.

@@ -32,7 +32,7 @@ func (r *lastRow) Code(c *record.Coder) {
 
 func (it *item) openMemory() {
 	if it.Device.Tree != nil && it.replayed == nil {
-		it.memory = saved.Open(it.device.store, it.key(lastRowKind), lastRow{})
+		it.newCells().memory = saved.Open(it.device.store, it.key(lastRowKind), lastRow{})
 	}
 }
 

@@ -227,7 +227,7 @@ func (it *item) observeEvent(o *ingest.Observation, step *clock.Step) {
 		d.setNull(step)
 	default:
 		step.Values = nil
-		if len(it.textRules) > 0 && len(o.Text) > 0 {
+		if len(d.textRules) > 0 && len(o.Text) > 0 {
 			it.gaveText()
 		}
 	}

@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"slices"
+
 	"swarf/ingest"
 	"swarf/pipeline/internal/saved"
 	"swarf/pipeline/internal/window"
@@ -9,6 +11,9 @@ import (
 // maxCopiedConditions bounds the memory that one batch holds in copies of
 // Event.Active, at about 100 bytes each.
 const maxCopiedConditions = 1 << 15
+
+// maxRoomAhead bounds the events that room is made for, as a batch of conditions may be full sooner.
+const maxRoomAhead = 1024
 
 // Warning is something about an item that the user should hear once.
 type Warning struct {
@@ -49,6 +54,20 @@ func (o *output) reset() {
 		Samples: b.Samples[:0], Events: b.Events[:0], Windows: b.Windows[:0], Gaps: b.Gaps[:0],
 		Spectra: b.Spectra[:0],
 	}
+}
+
+// makeRoom lets the rows of many observations come without the lists growing step by step.
+func (o *output) makeRoom(observations []ingest.Observation) {
+	var samples, events int
+	for i := range observations {
+		if it := observations[i].Item; it != nil && it.IsSample() {
+			samples += max(1, len(it.Axes))
+		} else {
+			events++
+		}
+	}
+	o.batch.Samples = slices.Grow(o.batch.Samples, samples)
+	o.batch.Events = slices.Grow(o.batch.Events, min(events, maxRoomAhead))
 }
 
 // sequence returns that of the observation in hand, else of the last one.

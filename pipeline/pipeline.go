@@ -91,6 +91,9 @@ func (p *Pipeline) ProcessPart(f *ingest.Frame, from, to int) {
 		p.startFrame(f)
 	}
 	p.out.batch.Snapshot = f.Snapshot
+	if f.Snapshot {
+		p.out.makeRoom(f.Observations[from:to])
+	}
 	for rest := f.Observations[from:to]; len(rest) > 0; {
 		rest = rest[p.observeSome(rest):]
 		if p.out.full() && len(rest) > 0 {

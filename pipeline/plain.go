@@ -27,7 +27,7 @@ func (it *item) plainValues() int {
 }
 
 func (it *item) isPlain(o *ingest.Observation) bool {
-	return it.plain > 0 && len(o.Values) == it.plain && o.Detail == nil &&
+	return it.plain > 0 && len(o.Values) == int(it.plain) && o.Detail == nil &&
 		!o.Unavailable && !o.HasNull && !o.Repeat && !slices.ContainsFunc(o.Values, ingest.IsNull)
 }
 

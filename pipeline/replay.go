@@ -89,9 +89,9 @@ func (c entriesCell) get() replayKnowledge { return c.Get().replayKnowledge }
 func (it *item) openReplayed() {
 	switch {
 	case it.Category == ingest.Condition:
-		it.replayed = conditionsCell{saved.Open(it.device.store, it.key(conditionsKind), conditions{})}
+		it.newCells().replayed = conditionsCell{saved.Open(it.device.store, it.key(conditionsKind), conditions{})}
 	case isDataSet(it.Item):
-		it.replayed = entriesCell{saved.Open(it.device.store, it.key(entriesKind), entries{})}
+		it.newCells().replayed = entriesCell{saved.Open(it.device.store, it.key(entriesKind), entries{})}
 	}
 }
 

@@ -43,20 +43,24 @@ func (m *model) bindTextRules(c *Config) {
 		}
 		rule := &textRule{name: name, pattern: pattern, items: items, silent: len(items)}
 		for _, it := range items {
-			it.textRules = append(it.textRules, rule)
+			d := it.device
+			if d.textRules == nil {
+				d.textRules = map[*item][]*textRule{}
+			}
+			d.textRules[it] = append(d.textRules[it], rule)
 		}
 	})
 }
 
 // gaveText warns of each rule whose items have now all given text and no number.
 func (it *item) gaveText() {
-	for _, rule := range it.textRules {
+	for _, rule := range it.device.textRules[it] {
 		rule.silent--
 		if rule.silent == 0 {
 			warnOfNoNumbers(rule.name, rule.pattern, rule.items)
 		}
 	}
-	it.textRules = nil
+	delete(it.device.textRules, it)
 }
 
 // warnOfRulesWithoutNumbers is for the end of the input.

@@ -260,13 +260,17 @@ func (m *machine) restoreAlerts() {
 }
 
 func (m *machine) endAlertsOfRemovedItems() {
+	alerts := m.alerts.ordered()
+	if len(alerts) == 0 {
+		return
+	}
 	present := map[string]bool{}
-	for _, it := range itemsOf(&m.device.Component) {
+	for it := range allItems(&m.device.Component) {
 		if it.Category == ingest.Condition {
 			present[it.ID] = true
 		}
 	}
-	for _, a := range m.alerts.ordered() {
+	for _, a := range alerts {
 		if !present[a.Item] {
 			m.endAlert(a.Item, a.Key)
 		}

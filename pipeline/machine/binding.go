@@ -259,7 +259,7 @@ func (bs machineBindings) bind(root *element, d *ingest.Device) []error {
 			errs = append(errs, unknownNameError{err, b.Item, bindableItems(d)})
 		}
 		if b.Range != nil {
-			e.signal(fact).boundRange = &Range{b.Range[0], b.Range[1]}
+			e.signal(fact).setRange(Range{b.Range[0], b.Range[1]})
 		}
 	}
 	return errs
@@ -293,7 +293,7 @@ func (e *element) bound(kind Kind, name string) *element {
 
 // bindableItems returns the ids and names of a device's items with a single value.
 func bindableItems(d *ingest.Device) (names []string) {
-	for _, it := range itemsOf(&d.Component) {
+	for it := range allItems(&d.Component) {
 		if holdsValue(it) {
 			names = append(names, it.ID, it.Name)
 		}
@@ -303,7 +303,7 @@ func bindableItems(d *ingest.Device) (names []string) {
 
 func findItem(d *ingest.Device, idOrName string) *ingest.Item {
 	var named *ingest.Item
-	for _, whole := range itemsOf(&d.Component) {
+	for whole := range allItems(&d.Component) {
 		for _, it := range append([]*ingest.Item{whole}, whole.Axes...) {
 			if holdsValue(it) && it.ID == idOrName {
 				return it

@@ -74,8 +74,11 @@ func addRootFacts(root *element, d *ingest.Device) {
 		root.setConstant(JobCapacity, number(float64(len(root.all(kindSlot)))))
 		root.addDerived(FirstJob)
 	}
-	if slices.ContainsFunc(itemsOf(&d.Component), isAlerting) {
-		root.setConstant(Alerting, flag(true))
+	for it := range allItems(&d.Component) {
+		if isAlerting(it) {
+			root.setConstant(Alerting, flag(true))
+			break
+		}
 	}
 }
 

@@ -15,15 +15,14 @@ type signal struct {
 	value   Value
 	element *element
 
-	item       *ingest.Item // nil for a constant and for a derived fact
-	reading    *reading     // nil without an item; it may be a rule's, and never changes
-	boundRange *Range
-	form       form // of its fact, if it has an item
-	constant   bool
-	shown      bool   // its values leave as changes
-	doubted    bool   // a gap has come since its value
-	uncertain  uint32 // the status of its item's value, if that is known and Uncertain
-	group      uint64 // the last group of observations that changed it
+	item      *ingest.Item // nil for a constant and for a derived fact
+	reading   *reading     // nil without an item or a range; it may be a rule's, and never changes
+	form      form         // of its fact, if it has an item
+	constant  bool
+	shown     bool   // its values leave as changes
+	doubted   bool   // a gap has come since its value
+	uncertain uint32 // the status of its item's value, if that is known and Uncertain
+	group     uint64 // the last group of observations that changed it
 }
 
 // derived reports, of a signal in a new description, that it is worked out later.
@@ -35,10 +34,10 @@ func (s *signal) sameItem(o *signal) bool {
 
 // limits returns the range that a binding or else the device's model gives the value.
 func (s *signal) limits() (Range, bool) {
-	if s.boundRange != nil {
-		return *s.boundRange, true
+	if s.reading != nil && s.reading.boundRange != nil {
+		return *s.reading.boundRange, true
 	}
-	if s.item == nil {
+	if s.item == nil || s.item.Constraints.Minimum == "" || s.item.Constraints.Maximum == "" {
 		return Range{}, false
 	}
 	scale := cmp.Or(s.reading.scale, 1)
@@ -79,6 +78,7 @@ type element struct {
 	serial  uint64   // orders a machine's members
 	asset   bool     // a tool that came as an asset
 	trend   trend    // of a life
+	packed  []string // see pack.go
 }
 
 // fromCatalog reports whether the catalog describes the element, and not what
@@ -183,6 +183,16 @@ func (e *element) follow(f Fact, it *ingest.Item, r *reading) {
 }
 
 func (e *element) setConstant(f Fact, v Value) { e.put(&signal{fact: f, value: v, constant: true}) }
+
+// setRange gives a signal the limits that a binding says.
+func (s *signal) setRange(limits Range) {
+	var own reading
+	if s.reading != nil {
+		own = *s.reading
+	}
+	own.boundRange = &limits
+	s.reading = &own
+}
 
 // setConstantText sets a constant, unless the text is empty.
 func (e *element) setConstantText(f Fact, s string) {

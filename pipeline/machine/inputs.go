@@ -129,20 +129,14 @@ func (m *machine) warnOfWord(s *signal, word string) {
 func (tl *Timeline) replan(root *element, d *ingest.Device, counts markers) {
 	j := tl.edit()
 	defer tl.schedule()
-	items := itemsOf(&d.Component)
 	plans := planPaths(root)
 	tl.conditions = map[string]*ingest.Item{}
-	present := map[string]bool{}
-	for _, it := range items {
-		present[it.ID] = true
-		for _, axis := range it.Axes {
-			present[axis.ID] = true
-		}
+	for it := range allItems(&d.Component) {
 		if it.Category == ingest.Condition {
 			tl.conditions[it.ID] = it
 		}
 	}
-	j.waiting = slices.DeleteFunc(j.waiting, func(in input) bool { return !present[in.item] })
+	j.dropDepartedInputs(d)
 	j.closeDeparted(plans)
 
 	paths := make([]path, len(plans))
@@ -169,6 +163,21 @@ func (tl *Timeline) now() int64 {
 		return tl.model.step.Now
 	}
 	return now
+}
+
+// dropDepartedInputs forgets the waiting inputs of the items that the model has lost.
+func (j *judge) dropDepartedInputs(d *ingest.Device) {
+	if len(j.waiting) == 0 {
+		return
+	}
+	present := map[string]bool{}
+	for it := range allItems(&d.Component) {
+		present[it.ID] = true
+		for _, axis := range it.Axes {
+			present[axis.ID] = true
+		}
+	}
+	j.waiting = slices.DeleteFunc(j.waiting, func(in input) bool { return !present[in.item] })
 }
 
 // closeDeparted ends the rows of the paths and conditions that the model has lost.

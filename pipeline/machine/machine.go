@@ -86,7 +86,10 @@ func (m *machine) observe(row *Row, snapshot bool) {
 	case isMessage(row.Item) && !snapshot:
 		m.observeMessage(row)
 	}
-	route := &m.model.items[row.Item.Index]
+	route := m.model.items[row.Item.Index]
+	if route == nil { // it was rebuilt after a panic, and follows the item no more
+		return
+	}
 	for _, s := range route.signals {
 		v := s.read(row)
 		requalified := m.qualify(s, v, row.Uncertain)

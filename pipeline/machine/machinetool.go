@@ -186,7 +186,7 @@ func (o object) describeAs(parent *element, kind Kind, rules []rule) *element {
 func describeMachineTool(d *ingest.Device) *element {
 	root := &element{kind: Root, name: d.Name}
 	machine := object{d.Tree, map[string]*ingest.Item{}}
-	for _, it := range itemsOf(&d.Component) {
+	for it := range allItems(&d.Component) {
 		machine.items[it.ID] = it
 	}
 	blocks := machine.at("MachineryBuildingBlocks")

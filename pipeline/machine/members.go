@@ -35,11 +35,15 @@ func (m *machine) reshape(d *ingest.Device, newer *element) {
 	m.device = d
 	m.endAlertsOfRemovedItems()
 	first := m.root == nil
-	if m.root == nil || !m.root.sameFacts(newer) || m.root.hasAny(Software) != newer.hasAny(Software) {
+	if !first {
+		m.root.unpackChildren()
+	}
+	if first || !m.root.sameFacts(newer) || m.root.hasAny(Software) != newer.hasAny(Software) {
 		m.replaceRoot(newer)
 	} else {
 		m.updateRoot(newer)
 	}
+	m.root.packChildren()
 	m.channels = m.root.all(Channel)
 	m.combined = m.root.child(Combined, combinedName)
 	m.timeline.replan(m.root, d, m.counters.Counts)
@@ -56,7 +60,9 @@ func (m *machine) reshape(d *ingest.Device, newer *element) {
 	m.endGroup()
 }
 
-func (e *element) hasAny(kind Kind) bool { return len(e.all(kind)) > 0 }
+func (e *element) hasAny(kind Kind) bool {
+	return slices.ContainsFunc(e.children, func(c *element) bool { return c.kind == kind })
+}
 
 func (m *machine) replaceRoot(newer *element) {
 	if m.root != nil {
@@ -165,14 +171,22 @@ func (e *element) makeShape() {
 	e.shape = e.ownShape()
 	for _, c := range e.children {
 		c.makeShape()
+		if slices.Equal(c.shape.Facts, e.shape.Facts) { // as with most components
+			c.shape.Facts = e.shape.Facts
+		}
 		e.shape.Children = append(e.shape.Children, c.shape)
 	}
 }
 
 // publish emits a member with all its values.
 func (m *machine) publish(member *element) {
-	if member.shape != nil {
-		m.emit(Change{Op: OpAdd, Element: member.shape})
+	if member.shape == nil {
+		return
+	}
+	m.emit(Change{Op: OpAdd, Element: member.shape})
+	if member.packed != nil {
+		m.publishPacked(member.shape, member.packed)
+	} else {
 		member.walk((*element).publishValues)
 	}
 }

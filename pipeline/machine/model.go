@@ -4,6 +4,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync"
 
 	"swarf/ingest"
 	"swarf/pipeline/internal/saved"
@@ -17,7 +18,7 @@ type Model struct {
 	unfit    string // the last warning about them
 
 	machines  []*machine
-	items     []route              // by Item.Index
+	items     []*route             // by Item.Index; nil where the rows are of no use
 	counters  map[string]*counters // by device name, also of devices that have left
 	connected bool                 // before this step
 
@@ -28,8 +29,9 @@ type Model struct {
 	removedTools  int  // at least as many as are remembered
 	toolsOverflow bool // their bound has been warned of
 
-	step   Step
-	result Result
+	step     Step
+	result   Result
+	borrowed *restatement // that holds the step's changes, or nil
 }
 
 // Host is what a pipeline lends its model.
@@ -45,13 +47,16 @@ type Host struct {
 
 // route says where an item's rows go.
 type route struct {
-	machine *machine // nil if they are of no use
+	machine *machine
 	signals []*signal
 	feeds   []feed
 }
 
-// restatedChanges is about how many changes describe a machine.
-const restatedChanges = 320
+// restatement is room for the changes that describe a usual machine.
+type restatement [320]Change
+
+// spareRestatements lets a plant's models, which all start at once, take turns with a few.
+var spareRestatements = sync.Pool{New: func() any { return new(restatement) }}
 
 // Step is what holds for all the rows of a step.
 type Step struct {
@@ -193,7 +198,7 @@ func (mo *Model) Begin(step Step) {
 
 // Follows reports whether Observe has any use for an item's rows.
 func (mo *Model) Follows(it *ingest.Item) bool {
-	return it.Index < len(mo.items) && mo.items[it.Index].machine != nil
+	return it.Index < len(mo.items) && mo.items[it.Index] != nil
 }
 
 // Observe takes the next row, in its source's order.
@@ -228,7 +233,21 @@ func (mo *Model) End(assets []ingest.Asset, connected bool) Result {
 // Clear lets go of the last result.
 func (mo *Model) Clear() {
 	r := &mo.result
+	if mo.borrowed != nil {
+		clear(mo.borrowed[:])
+		spareRestatements.Put(mo.borrowed)
+		mo.borrowed = nil
+		r.Changes = nil
+	}
 	*r = Result{States: reuse(r.States), Runs: reuse(r.Runs), Alarms: reuse(r.Alarms), Tools: reuse(r.Tools), Changes: reuse(r.Changes)}
+}
+
+// borrowChanges makes room for a restatement, until Clear.
+func (mo *Model) borrowChanges() {
+	if mo.borrowed == nil {
+		mo.borrowed = spareRestatements.Get().(*restatement)
+		mo.result.Changes = append(mo.borrowed[:0], mo.result.Changes...)
+	}
 }
 
 // reuse empties a list. It lets the storage go once the steps are small again.
@@ -295,8 +314,8 @@ func (mo *Model) Reshape(c *ingest.Catalog) {
 		}
 	}
 	mo.machines = nil
-	mo.items = make([]route, len(c.Items))
-	mo.result.Changes = slices.Grow(mo.result.Changes, restatedChanges) // in one step, not a dozen
+	mo.items = make([]*route, len(c.Items))
+	mo.borrowChanges()
 	errs := mo.bindings.unknownDevices(c)
 	for _, d := range c.Devices {
 		if served[d.Name] {
@@ -330,26 +349,31 @@ func (mo *Model) reshapeMachine(m *machine, d *ingest.Device) (unfit []error) {
 
 // route sends the rows of a machine's items to its signals and its timeline.
 func (mo *Model) route(m *machine) {
-	for _, it := range itemsOf(&m.device.Component) {
-		mo.items[it.Index] = route{}
+	alerting := &route{machine: m} // for all the items that give nothing else
+	for it := range allItems(&m.device.Component) {
+		mo.items[it.Index] = nil
 		if isAlerting(it) {
-			mo.items[it.Index].machine = m
+			mo.items[it.Index] = alerting
 		}
 		for _, axis := range it.Axes {
-			mo.items[axis.Index] = route{}
+			mo.items[axis.Index] = nil
 		}
 	}
 	m.root.walk(func(e *element) {
 		for _, s := range e.signals {
-			if s.item != nil {
-				r := &mo.items[s.item.Index]
-				r.machine = m
-				r.signals = append(r.signals, s)
+			if s.item == nil {
+				continue
 			}
+			r := mo.items[s.item.Index]
+			if r == nil || r == alerting {
+				r = &route{machine: m}
+				mo.items[s.item.Index] = r
+			}
+			r.signals = append(r.signals, s)
 		}
 	})
 	for _, f := range m.feeds() {
-		r := &mo.items[f.signal.item.Index]
+		r := mo.items[f.signal.item.Index]
 		r.feeds = append(r.feeds, f)
 	}
 }

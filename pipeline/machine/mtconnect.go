@@ -2,6 +2,7 @@ package machine
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"strings"
 
@@ -99,11 +100,21 @@ var mtconnectSpindleOverride = []rule{
 }
 
 // mtconnectSoftware names the software of which an item type gives a VERSION.
-var mtconnectSoftware = []struct{ itemType, name string }{
-	{"OPERATING_SYSTEM", "OperatingSystem"},
-	{"APPLICATION", "Application"},
-	{"FIRMWARE", "Firmware"},
-	{"LIBRARY", "Library"},
+var mtconnectSoftware = []struct {
+	name  string
+	rules []rule // the first is for that item
+}{
+	{"OperatingSystem", softwareRules("OPERATING_SYSTEM")},
+	{"Application", softwareRules("APPLICATION")},
+	{"Firmware", softwareRules("FIRMWARE")},
+	{"Library", softwareRules("LIBRARY")},
+}
+
+func softwareRules(itemType string) []rule {
+	return []rule{
+		{SoftwareRevision, itemType + "/VERSION", reading{}},
+		{Manufacturer, itemType + "/MANUFACTURER", reading{}},
+	}
 }
 
 // mtconnectIntangible are components that are no physical part of the machine.
@@ -147,21 +158,43 @@ func identify(e *element, c *ingest.Component) {
 
 func componentName(c *ingest.Component) string { return cmp.Or(c.Name, c.NativeName, c.Type, c.ID) }
 
-// components lists a component and all below it, in the model's order.
-func components(c *ingest.Component) []*ingest.Component {
-	all := []*ingest.Component{c}
-	for _, child := range c.Children {
-		all = append(all, components(child)...)
-	}
-	return all
+// components yields a component and all below it, in the model's order.
+func components(c *ingest.Component) iter.Seq[*ingest.Component] {
+	return func(yield func(*ingest.Component) bool) { walkComponents(c, yield) }
 }
 
-func itemsOf(c *ingest.Component) []*ingest.Item {
-	var items []*ingest.Item
-	for _, c := range components(c) {
-		items = append(items, c.Items...)
+func walkComponents(c *ingest.Component, yield func(*ingest.Component) bool) bool {
+	if !yield(c) {
+		return false
 	}
-	return items
+	for _, child := range c.Children {
+		if !walkComponents(child, yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// allItems yields the items of a component and of all below it, without their axes.
+func allItems(c *ingest.Component) iter.Seq[*ingest.Item] {
+	return func(yield func(*ingest.Item) bool) {
+		for c := range components(c) {
+			for _, it := range c.Items {
+				if !yield(it) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// itemsOf is allItems as a list.
+func itemsOf(c *ingest.Component) []*ingest.Item {
+	n := 0
+	for c := range components(c) {
+		n += len(c.Items)
+	}
+	return slices.AppendSeq(make([]*ingest.Item, 0, n), allItems(c))
 }
 
 func applyUpwards(e *element, rules []rule, c *ingest.Component) {
@@ -178,7 +211,7 @@ func channelComponents(d *ingest.Device) []*ingest.Component {
 	}
 	var channels []*ingest.Component
 	taken := map[*ingest.Component]bool{}
-	for _, c := range components(&d.Component) {
+	for c := range components(&d.Component) {
 		if c.Type != "Path" {
 			continue
 		}
@@ -188,7 +221,7 @@ func channelComponents(d *ingest.Device) []*ingest.Component {
 		}
 		taken[c] = true
 	}
-	for _, c := range components(&d.Component) {
+	for c := range components(&d.Component) {
 		if executes(c) && !taken[c] {
 			channels = append(channels, c)
 		}
@@ -199,11 +232,8 @@ func channelComponents(d *ingest.Device) []*ingest.Component {
 func describeSoftware(root *element, items []*ingest.Item) {
 	for _, s := range mtconnectSoftware {
 		for _, it := range items {
-			if holdsValue(it) && matchesType(s.itemType+"/VERSION", it) {
-				root.add(Software, s.name).apply([]rule{
-					{SoftwareRevision, s.itemType + "/VERSION", reading{}},
-					{Manufacturer, s.itemType + "/MANUFACTURER", reading{}},
-				}, it.Component.Items, matchesType)
+			if holdsValue(it) && matchesType(s.rules[0].item, it) {
+				root.add(Software, s.name).apply(s.rules, it.Component.Items, matchesType)
 			}
 		}
 	}

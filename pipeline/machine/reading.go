@@ -17,6 +17,7 @@ type reading struct {
 	scale      float64                                      // 0 is 1
 	mask       uint64                                       // the one bit that counts, or 0
 	zeroIsNone bool                                         // as in a limit that is not set
+	boundRange *Range                                       // the limits that a binding gives
 
 	// names stand in the tables for the numbers of an execution, from 0.
 	names []string

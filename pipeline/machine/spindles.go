@@ -14,7 +14,7 @@ const impliedSpindle = "Spindle"
 // has one if its first path, or what lies above that, tells a spindle's speed or override.
 func describeSpindles(root *element, d *ingest.Device, paths []*ingest.Component) {
 	var rotaries []*ingest.Component
-	for _, c := range components(&d.Component) {
+	for c := range components(&d.Component) {
 		if c.Type == "Rotary" || c.Type == "Spindle" {
 			rotaries = append(rotaries, c)
 		}
@@ -45,7 +45,8 @@ func describeSpindles(root *element, d *ingest.Device, paths []*ingest.Component
 // rotary table may report its speed too: it is told by its angle, where another is named as the spindle.
 func isSpindle(c *ingest.Component, anyNamed bool) bool {
 	var probe element
-	probe.apply(slices.Concat(mtconnectSpindle, mtconnectSpindleOverride), c.Items, matchesType)
+	probe.apply(mtconnectSpindle, c.Items, matchesType)
+	probe.apply(mtconnectSpindleOverride, c.Items, matchesType)
 	if mode := probe.signal(UsedAsAxis); mode != nil && len(mode.item.Constraints.Values) > 0 {
 		return slices.Contains(mode.item.Constraints.Values, "SPINDLE")
 	}

@@ -73,24 +73,21 @@ type Clock struct {
 	next   Consumer
 	state  *saved.Cell[state]
 
-	items      []item // in the order of the catalog
-	firstIndex int    // the Item.Index of the first
-	repeats    int    // pending steps that repeat an UNAVAILABLE
+	models  []*ingest.Item // in the order of the catalog
+	items   []item         // likewise; nil while all are zero
+	repeats int            // pending steps that repeat an UNAVAILABLE
 
 	setBackFrom, setBackTo int64
 }
 
 // Open returns a device's clock as the store has it. The items are all those of
-// the device, in the order of the catalog.
+// the device, in the order of the catalog, and the clock keeps the list.
 func Open(source *Source, device string, items []*ingest.Item, next Consumer) *Clock {
-	c := &Clock{source: source, next: next, items: make([]item, len(items))}
+	c := &Clock{source: source, next: next, models: items}
 	c.state = saved.Open(source.Store, saved.Key{Kind: Kind, Device: device}, newState())
-	for i, model := range items {
-		it := &c.items[i]
-		it.model = model
-		c.firstIndex = model.Index - i
-		if source.Store.Has(it.key()) {
-			c.edit(it)
+	for _, model := range items {
+		if source.Store.Has(outlierKey(model)) {
+			c.editOutlier(model)
 		}
 	}
 	c.bindPending()
@@ -145,7 +142,7 @@ func (c *Clock) Lag(model *ingest.Item, t int64) int64 {
 		return 0
 	}
 	lag := s.now() - t
-	if lag > c.source.Tolerance() || c.item(model).ahead() != timing.Unknown {
+	if lag > c.source.Tolerance() || c.ahead(model) != timing.Unknown {
 		return lag
 	}
 	return 0
@@ -183,8 +180,8 @@ func (c *Clock) observeUnavailable(s *state, step *Step) {
 
 func (c *Clock) observeValue(s *state, step *Step) {
 	t := step.Last
-	it := c.item(step.Item)
-	ahead := it.ahead()
+	it := step.Item
+	ahead := c.ahead(it)
 	switch {
 	case !s.reliable() || t <= s.now()+maxLead:
 		c.setAhead(it, timing.Unknown)
@@ -204,8 +201,8 @@ func (c *Clock) observeValue(s *state, step *Step) {
 
 // startsInThePast reports whether a time far behind is the item's first, so that
 // no window would find it late. A second one that is later is trusted.
-func (c *Clock) startsInThePast(it *item, t int64) bool {
-	last, started := c.next.Progress(it.model)
+func (c *Clock) startsInThePast(it *ingest.Item, t int64) bool {
+	last, started := c.next.Progress(it)
 	return !started && (last == timing.Unknown || t <= last)
 }
 
@@ -213,7 +210,7 @@ func (c *Clock) startsInThePast(it *item, t int64) bool {
 func (c *Clock) trust(s *state, step *Step) {
 	// Items on a clock of their own move the device's only once it has no other.
 	switch {
-	case c.item(step.Item).ahead() == timing.Unknown:
+	case c.ahead(step.Item) == timing.Unknown:
 		s.apartSince = timing.Unknown
 		c.tick(s, step)
 	case s.apartSince == timing.Unknown:
@@ -227,7 +224,7 @@ func (c *Clock) trust(s *state, step *Step) {
 
 func (c *Clock) distrust(step *Step) {
 	if !step.Unavailable && timing.InRange(step.Last) && step.Last > c.state.Get().watermark {
-		c.setAhead(c.item(step.Item), step.Last)
+		c.setAhead(step.Item, step.Last)
 	}
 	c.next.Untrusted(step)
 }

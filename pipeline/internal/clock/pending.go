@@ -3,6 +3,7 @@ package clock
 import (
 	"slices"
 
+	"swarf/ingest"
 	"swarf/pipeline/internal/timing"
 )
 
@@ -39,14 +40,13 @@ func (c *Clock) decidesPending(s *state, step *Step) bool {
 }
 
 func (c *Clock) holdBack(s *state, step *Step) {
-	it := c.item(step.Item)
 	// A second UNAVAILABLE is no evidence, so it must not force a verdict on the first.
-	repeat := step.Unavailable && it.pendingUnavailable
+	repeat := step.Unavailable && c.item(step.Item).pendingUnavailable
 	switch {
 	case repeat && c.repeats >= maxRepeats:
 		c.next.Skipped(step)
 		return
-	case !repeat && len(s.pending)-c.repeats > 2*len(c.items):
+	case !repeat && len(s.pending)-c.repeats > 2*len(c.models):
 		c.resolveAlone(s)
 	}
 	s.heldBackAt = c.source.Arrival
@@ -59,11 +59,10 @@ func (c *Clock) holdBack(s *state, step *Step) {
 
 // indexPending keeps the facts that follow from the pending steps.
 func (c *Clock) indexPending(step *Step) {
-	it := c.item(step.Item)
-	if step.Unavailable && it.pendingUnavailable {
+	if step.Unavailable && c.item(step.Item).pendingUnavailable {
 		c.repeats++
 	}
-	it.pendingUnavailable = step.Unavailable
+	c.setPendingUnavailable(step.Item, step.Unavailable)
 }
 
 // bindPending gives the pending steps their items in the present model, and
@@ -72,15 +71,15 @@ func (c *Clock) bindPending() {
 	if len(c.state.Get().pending) == 0 {
 		return
 	}
-	byID := make(map[string]*item, len(c.items))
-	for i := range c.items {
-		byID[c.items[i].model.ID] = &c.items[i]
+	byID := make(map[string]*ingest.Item, len(c.models))
+	for _, model := range c.models {
+		byID[model.ID] = model
 	}
 	s := c.state.Edit()
 	s.pending = slices.DeleteFunc(s.pending, func(p pendingStep) bool { return byID[p.itemID] == nil })
 	for i := range s.pending {
 		p := &s.pending[i]
-		p.Item = byID[p.itemID].model
+		p.Item = byID[p.itemID]
 		c.indexPending(&p.Step)
 	}
 }
@@ -91,7 +90,7 @@ func (c *Clock) takePending(s *state) []pendingStep {
 	s.pending = nil
 	c.repeats = 0
 	for i := range pending {
-		c.item(pending[i].Item).pendingUnavailable = false
+		c.setPendingUnavailable(pending[i].Item, false)
 	}
 	return pending
 }
@@ -115,7 +114,7 @@ func (c *Clock) resolve(s *state, next int64) {
 		case step.Unavailable || next < step.Last-maxLead/2:
 			c.distrust(step)
 		default:
-			c.setAhead(c.item(step.Item), timing.Unknown)
+			c.setAhead(step.Item, timing.Unknown)
 			c.confirmJump(s, min(step.Last, next))
 			c.trust(s, step)
 		}

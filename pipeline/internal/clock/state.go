@@ -69,9 +69,8 @@ func (s *state) Code(c *record.Coder) {
 	})
 }
 
-// item is what a clock knows of one item.
+// item is what a clock knows of one item. It is zero for nearly all.
 type item struct {
-	model   *ingest.Item
 	outlier *saved.Cell[outlier] // nil for the many that keep the device's time
 
 	pendingUnavailable bool // its last pending step is UNAVAILABLE
@@ -85,28 +84,48 @@ type outlier struct {
 // Code writes or reads the outlier.
 func (o *outlier) Code(c *record.Coder) { c.Int(&o.ahead) }
 
-func (it *item) key() saved.Key {
-	return saved.Key{Kind: ItemKind, Device: it.model.Device.Name, Item: it.model.ID}
+func outlierKey(model *ingest.Item) saved.Key {
+	return saved.Key{Kind: ItemKind, Device: model.Device.Name, Item: model.ID}
 }
 
-func (it *item) ahead() int64 {
-	if it.outlier == nil {
-		return timing.Unknown
+func (c *Clock) item(model *ingest.Item) item {
+	if c.items == nil {
+		return item{}
 	}
-	return it.outlier.Get().ahead
+	return c.items[model.Index-c.models[0].Index]
 }
 
-func (c *Clock) item(model *ingest.Item) *item { return &c.items[model.Index-c.firstIndex] }
+func (c *Clock) editItem(model *ingest.Item) *item {
+	if c.items == nil {
+		c.items = make([]item, len(c.models))
+	}
+	return &c.items[model.Index-c.models[0].Index]
+}
 
-func (c *Clock) edit(it *item) *outlier {
+// ahead returns an item's last time if that was far ahead, and else timing.Unknown.
+func (c *Clock) ahead(model *ingest.Item) int64 {
+	if outlier := c.item(model).outlier; outlier != nil {
+		return outlier.Get().ahead
+	}
+	return timing.Unknown
+}
+
+func (c *Clock) editOutlier(model *ingest.Item) *outlier {
+	it := c.editItem(model)
 	if it.outlier == nil {
-		it.outlier = saved.Open(c.source.Store, it.key(), outlier{ahead: timing.Unknown})
+		it.outlier = saved.Open(c.source.Store, outlierKey(model), outlier{ahead: timing.Unknown})
 	}
 	return it.outlier.Edit()
 }
 
-func (c *Clock) setAhead(it *item, t int64) {
-	if t != it.ahead() {
-		c.edit(it).ahead = t
+func (c *Clock) setAhead(model *ingest.Item, t int64) {
+	if t != c.ahead(model) {
+		c.editOutlier(model).ahead = t
+	}
+}
+
+func (c *Clock) setPendingUnavailable(model *ingest.Item, pending bool) {
+	if pending != c.item(model).pendingUnavailable {
+		c.editItem(model).pendingUnavailable = pending
 	}
 }

@@ -11,7 +11,7 @@ func (c *Clock) Steady(model *ingest.Item, t int64) bool {
 	s := c.current()
 	return s.reliable() && len(s.pending) == 0 && s.jump == timing.Unknown && s.behindSince == timing.Unknown &&
 		timing.InRange(t) && s.now()-minTolerance <= t && t <= s.now()+minTolerance &&
-		c.item(model).ahead() == timing.Unknown
+		c.ahead(model) == timing.Unknown
 }
 
 // TickSteady moves the watermark by a time that is Steady. The caller takes the place

@@ -104,9 +104,8 @@ func (c *Clock) rewind(s *state, since, t int64) {
 	c.setBackFrom = s.now()
 	c.setBackTo = min(since, t)
 	c.set(s, t)
-	for i := range c.items {
-		it := &c.items[i]
-		if last, _ := c.next.Progress(it.model); last > t+maxLead {
+	for _, it := range c.models {
+		if last, _ := c.next.Progress(it); last > t+maxLead {
 			c.setAhead(it, last) // it may turn out to have had a clock of its own
 		}
 	}

@@ -26,23 +26,31 @@ const Prefix = "pipeline\x00"
 type Key struct{ Kind, Device, Item, Part string }
 
 // Name returns the key as it is stored.
-func (k Key) Name() string {
-	name := Prefix + k.Kind + "\x00" + k.Device
+func (k Key) Name() string { return string(k.appendName(make([]byte, 0, usualName))) }
+
+// usualName is the room for a name on the stack, so that a lookup allocates nothing.
+const usualName = 128
+
+func (k Key) appendName(name []byte) []byte {
+	name = append(name, Prefix...)
+	name = append(name, k.Kind...)
+	name = append(append(name, 0), k.Device...)
 	if k.Item != "" {
-		name += "\x00" + k.Item
+		name = append(append(name, 0), k.Item...)
 	}
 	if k.Part != "" {
-		name += "\x00" + k.Part
+		name = append(append(name, 0), k.Part...)
 	}
 	return name
 }
 
 // ParseKey is the inverse of Name. It reports false for a key of others.
-func ParseKey(name string) (Key, bool) {
+func ParseKey(name string) (k Key, ours bool) {
 	rest, ours := strings.CutPrefix(name, Prefix)
-	var fields [4]string
-	copy(fields[:], strings.SplitN(rest, "\x00", len(fields)))
-	return Key{Kind: fields[0], Device: fields[1], Item: fields[2], Part: fields[3]}, ours
+	k.Kind, rest, _ = strings.Cut(rest, "\x00")
+	k.Device, rest, _ = strings.Cut(rest, "\x00")
+	k.Item, k.Part, _ = strings.Cut(rest, "\x00")
+	return k, ours
 }
 
 // State is what a cell can hold.
@@ -65,11 +73,41 @@ type Cell[T any] struct {
 
 // entry is the part of a cell that does not depend on its type.
 type entry struct {
-	store   *Store
-	name    string
-	cell    cell // that it is part of
-	dirty   bool
-	deleted bool
+	store *Store // nil once it is deleted
+	name  string
+	cell  cell   // that it is part of
+	next  *entry // in the queue for the next Save: itself if it is the last, and nil outside
+}
+
+func (e *entry) deleted() bool { return e.store == nil }
+
+// queue has the next Save store a cell that is not queued yet.
+func (e *entry) queue() {
+	s := e.store
+	switch {
+	case s == nil:
+		return
+	case s.firstEdited == nil:
+		s.firstEdited = e
+	default:
+		s.lastEdited.next = e
+	}
+	s.lastEdited = e
+	e.next = e
+}
+
+// dequeue returns the cell that was edited first, or nil.
+func (s *Store) dequeue() *entry {
+	e := s.firstEdited
+	if e == nil {
+		return nil
+	}
+	s.firstEdited = e.next
+	if e.next == e {
+		s.firstEdited = nil
+	}
+	e.next = nil
+	return e
 }
 
 // cell is a Cell of any type.
@@ -83,9 +121,8 @@ func (c *Cell[T]) Get() T { return c.value }
 
 // Edit returns the value for changing.
 func (c *Cell[T]) Edit() *T {
-	if !c.dirty {
-		c.dirty = true
-		c.store.dirty = append(c.store.dirty, &c.entry)
+	if c.next == nil {
+		c.queue()
 	}
 	return &c.value
 }
@@ -97,9 +134,9 @@ type Store struct {
 	damaged func(Key, error)
 
 	// For the next Save, in this order.
-	replaced []replacement
-	deleted  []string
-	dirty    []*entry
+	replaced                []replacement
+	deleted                 []string
+	firstEdited, lastEdited *entry
 
 	coder record.Coder // for Save; one on the stack would escape, once for each cell
 }
@@ -127,12 +164,12 @@ func Open[T any, P interface {
 	*T
 	State
 }](s *Store, key Key, initial T) *Cell[T] {
-	name := key.Name()
+	name := key.appendName(make([]byte, 0, usualName))
 	if e := s.cells.get(name); e != nil {
 		return e.cell.(*Cell[T])
 	}
 	cell := &Cell[T]{value: initial}
-	cell.entry = entry{store: s, name: name, cell: cell}
+	cell.entry = entry{store: s, name: string(name), cell: cell}
 	s.cells.add(&cell.entry)
 
 	value, ok := s.encoded[cell.name]
@@ -158,8 +195,8 @@ func codeVersion(c *record.Coder) {
 
 // Has reports whether a key is open or stored.
 func (s *Store) Has(key Key) bool {
-	name := key.Name()
-	return s.cells.get(name) != nil || s.encoded[name] != nil
+	name := key.appendName(make([]byte, 0, usualName))
+	return s.cells.get(name) != nil || s.encoded[string(name)] != nil
 }
 
 // Unopened yields the stored values that no cell holds yet, in no order.
@@ -185,7 +222,7 @@ func (s *Store) Replace(key Key, write func(*record.Coder)) {
 
 // Delete removes the cell of a key, if it is open. Later edits of it are lost.
 func (s *Store) Delete(key Key) {
-	if e := s.cells.get(key.Name()); e != nil {
+	if e := s.cells.get(key.appendName(make([]byte, 0, usualName))); e != nil {
 		s.deleteCell(e)
 	}
 }
@@ -219,9 +256,8 @@ func (s *Store) Save(yield func(name string, value []byte, appending bool)) {
 	for _, name := range s.deleted {
 		yield(name, nil, false)
 	}
-	for _, e := range s.dirty {
-		e.dirty = false
-		if e.deleted {
+	for e := s.dequeue(); e != nil; e = s.dequeue() {
+		if e.deleted() {
 			continue
 		}
 		appending := s.encode(e.cell.state())
@@ -231,7 +267,6 @@ func (s *Store) Save(yield func(name string, value []byte, appending bool)) {
 	}
 	s.replaced = nil
 	s.deleted = nil
-	s.dirty = s.dirty[:0]
 	s.cells.settle()
 }
 

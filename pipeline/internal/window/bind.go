@@ -27,20 +27,20 @@ func (w *window) distributionKey() saved.Key {
 
 // Open gives a device the windows that the store has for it, and then those
 // that are planned: windows that stay go on as they are, and those that go are
-// closed. The plans are for all of its items, in the order of the catalog.
-func (d *Device) Open(source *Source, c *clock.Clock, name string, plans []ItemPlan) {
-	hasPast := make([]bool, len(plans))
-	models := make([]*ingest.Item, len(plans))
-	for i, plan := range plans {
-		hasPast[i] = source.Store.Has(itemKey(plan.Item))
-		models[i] = plan.Item
+// closed. The models are all of its items, in the order of the catalog.
+func (d *Device) Open(source *Source, c *clock.Clock, name string, models []*ingest.Item, planOf func(*ingest.Item) ItemPlan) {
+	hasPast := make([]bool, len(models))
+	for i, model := range models {
+		hasPast[i] = source.Store.Has(itemKey(model))
 	}
 	d.openItems(source, c, name, models)
-	for i, plan := range plans {
+	var windows []Plan
+	for i, model := range models {
+		plan := planOf(model)
 		it := &d.items[i]
 		it.awaitsFlag = plan.AwaitsFlag
 		it.reports = plan.Reports
-		windows := plan.Windows
+		windows = append(windows[:0], plan.Windows...)
 		for j := range windows {
 			if windows[j].Per != "" {
 				windows[j].Path = plan.Path
@@ -85,7 +85,8 @@ func (s *itemState) detach() []*window {
 	s.windows = nil
 	for _, w := range windows {
 		w.item = s
-		w.timer = timer{}
+		w.slot = 0
+		w.forgetTimer()
 		w.openCells()
 	}
 	return windows
@@ -94,7 +95,8 @@ func (s *itemState) detach() []*window {
 // attach makes a window the item's last.
 func (s *itemState) attach(w *window) {
 	w.item = s
-	w.timer = timer{ref: ref{s.item, len(s.windows)}}
+	w.slot = int32(len(s.windows))
+	w.forgetTimer()
 	s.windows = append(s.windows, w)
 	s.windowed = true
 	w.openCells()
@@ -108,7 +110,7 @@ func (w *window) openCells() {
 		w.openAnalysis()
 	}
 	if w.Median || w.Mode {
-		w.distribution = saved.Open(w.item.device.source.Store, w.distributionKey(), distribution{})
+		w.editExtras().distribution = saved.Open(w.item.device.source.Store, w.distributionKey(), distribution{})
 	} else {
 		w.deleteDistribution()
 	}
@@ -116,16 +118,16 @@ func (w *window) openCells() {
 
 func (w *window) deleteCells() {
 	w.deleteDistribution()
-	if w.analysis != nil {
+	if w.analysis() != nil {
 		w.item.device.source.Store.Delete(w.spectrumKey())
-		w.analysis = nil
+		w.extras.analysis = nil
 	}
 }
 
 func (w *window) deleteDistribution() {
-	if w.distribution != nil {
+	if w.distribution() != nil {
 		w.item.device.source.Store.Delete(w.distributionKey())
-		w.distribution = nil
+		w.extras.distribution = nil
 	}
 }
 
@@ -143,17 +145,16 @@ func (s *itemState) replan(plans []Plan, hasPast bool) {
 			kept[i] = w
 			continue
 		}
-		w.timer.item = s.item
 		w.finish(now)
 		w.deleteCells()
 	}
 	for i, plan := range plans {
 		w := kept[i]
+		isNew := w == nil || plan.Hold && !w.Hold && !w.open
 		if w == nil {
-			w = newWindow(&plan)
+			w = newWindow(nil)
 			w.held = held
 		}
-		isNew := kept[i] == nil || plan.Hold && !w.Hold && !w.open
 		w.setPlan(plan, s.device.source)
 		s.attach(w)
 		if isNew && hasPast && now != timing.Unknown { // its rule has missed what came before
@@ -177,12 +178,12 @@ func (w *window) setPlan(plan Plan, source *Source) {
 	}
 	w.Plan = source.keep(plan)
 	if !w.Hold {
-		w.heldValues = heldValues{}
+		w.forgetHeldValues()
 	}
-	if w.Per != "" && w.stretches == nil {
-		w.stretches = &stretches{}
+	if w.Per != "" && w.stretches() == nil {
+		w.editExtras().stretches = &stretches{}
 	}
 	if !w.timed() && !w.bySource && w.Per == "" {
-		w.closedBy = w.Name
+		w.setClosedBy(w.Name)
 	}
 }

@@ -1,7 +1,6 @@
 package window
 
 import (
-	"reflect"
 	"time"
 
 	"swarf/ingest"
@@ -32,11 +31,11 @@ type Source struct {
 // keep returns a plan for a window to hold. Nearly every numeric item has a nameless
 // window that only awaits a flag, and those share one.
 func (s *Source) keep(plan Plan) *Plan {
-	if !reflect.DeepEqual(plan, Plan{Own: true}) {
-		return &plan
+	if !plan.isNameless() {
+		return new(plan)
 	}
 	if s.nameless == nil {
-		s.nameless = &plan
+		s.nameless = new(plan)
 	}
 	return s.nameless
 }
@@ -53,6 +52,7 @@ type Device struct {
 	timers     timerHeap
 	byTrigger  map[string][]ref // the windows that each trigger may cut
 	byPath     map[string][]ref // the windows that follow each path's work
+	watches    []watch          // see item.watch
 
 	summary summary
 	editing *item // the last one edited
@@ -163,7 +163,7 @@ func (d *Device) SampledTo(limit int64) int64 {
 	complete := limit
 	for i := range d.items {
 		s := d.items[i].state.Get()
-		delay := s.blockLength + s.lag
+		delay := s.pace().blockLength + s.pace().lag
 		if delay > 0 && s.lastValueAt > limit-delay-silence {
 			complete = min(complete, max(s.lastValueAt, limit-delay))
 		}

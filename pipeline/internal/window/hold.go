@@ -26,11 +26,8 @@ func (h *heldValues) add(v float64, samples int64) {
 	h.max = max(h.max, v)
 }
 
-// widen lets the held values count in a row of the samples.
+// widen lets the held values, of which there are some, count in a row of the samples.
 func (h *heldValues) widen(row *Row, samples *stats.Moments) {
-	if !h.any {
-		return
-	}
 	if h.firstAfter == 0 {
 		row.First = h.first
 	}
@@ -57,7 +54,7 @@ func (h *heldValues) code(c *record.Coder) {
 // holdsUntil reports whether the held value counts up to t, given Hold. The last
 // sample of a time series that has broken off does not.
 func (w *window) holdsUntil(t int64) bool {
-	series := w.item.isSeries() || w.item.period != 0 // an item of no model shows it only by its period
+	series := w.item.isSeries() || w.item.pace().period != 0 // an item of no model shows it only by its period
 	return !series || t <= w.last+w.item.maxJitter()
 }
 

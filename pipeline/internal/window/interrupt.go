@@ -101,7 +101,7 @@ func (s *itemState) interrupt(keepsValues bool) {
 		w.release(timing.Never)
 		from := max(s.device.clock.Now(), w.last)
 		if s.isSeries() && w.last != timing.Unknown {
-			from = w.last + max(s.period, 1)
+			from = w.last + max(s.pace().period, 1)
 		}
 		value := ingest.Null()
 		if keepsValues {
@@ -130,7 +130,7 @@ func (d *Device) Rewind() {
 			s.rewind(now)
 			continue
 		}
-		s.lag = 0
+		s.setLag(0)
 		for _, w := range s.windows {
 			w.wait = min(w.wait, clock.MaxStepBack)
 			w.schedule()
@@ -168,7 +168,7 @@ func (s *itemState) rewind(t int64) {
 
 func (w *window) takeLateValue() {
 	if w.item.hasLateValue {
-		w.held = w.item.lateValue
+		w.held = w.item.extras.lateValue
 	}
 }
 

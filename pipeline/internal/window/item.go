@@ -16,7 +16,7 @@ type item struct {
 	model  *ingest.Item
 	device *Device
 	state  *saved.Cell[itemState]
-	watch  *watch // nil unless it fires triggers
+	watch  int32 // 1 + its index in the device's watches, or 0 unless it fires triggers
 
 	awaitsFlag, reports bool // as in ItemPlan
 	windowed            bool // it has, or has had, a window
@@ -36,54 +36,41 @@ func (it *item) edit() *itemState {
 type itemState struct {
 	*item
 	windows []*window
+	extras  *itemExtras // nil until it needs one of them
 
 	reached     int64   // the furthest that its windows have got
 	lastValueAt int64   // the time of its last observation with a value
 	resumed     float64 // a snapshot's value, to hold once the device's data begins
 
-	// Its last value, if that came from too far back for some window to hold it.
-	// It is the one that holds if the clock turns out to have been set back.
-	lateValue    float64
-	hasLateValue bool
-
-	numeric      bool // it has had a number
-	fresh        bool // no value has come since the start or a gap
-	rateInferred bool // the rate of its last block was not stated
-
 	// Its last step, whether or not the clock has passed that on.
+	availableAt        int64 // the time of the last one that was not UNAVAILABLE
 	arrivedAt          int64
 	arrivedValue       float64
 	arrivedUnavailable bool
 	arrivedReset       bool
-	availableAt        int64 // the time of the last one that was not UNAVAILABLE
 
-	period      int64 // between the samples of a time series' last block, or 0
-	blockLength int64 // of that block, with one period
-	lagged      bool  // its last value trailed the device's clock
-	lag         int64 // by how much, if the one before did too
-
-	reportedAt        int64
+	hasLateValue      bool // see lateValue
+	numeric           bool // it has had a number
+	fresh             bool // no value has come since the start or a gap
+	lagged            bool // its last value trailed the device's clock
 	reportedAcrossGap bool
-
-	seen   string // its last value, if watched
-	active bool   // an Execution has been ACTIVE in this action
-	off    bool   // it last said that the machine is off
 }
 
 func newItemState() itemState {
 	const unknown = timing.Unknown
 	return itemState{
 		fresh: true, resumed: ingest.Null(),
-		reached: unknown, lastValueAt: unknown, arrivedAt: unknown, availableAt: unknown, reportedAt: unknown,
+		reached: unknown, lastValueAt: unknown, arrivedAt: unknown, availableAt: unknown,
 	}
 }
 
 // Code writes or reads the item's state.
 func (s *itemState) Code(c *record.Coder) {
-	c.Bool(&s.numeric, &s.fresh, &s.lagged, &s.reportedAcrossGap, &s.active, &s.off, &s.arrivedUnavailable, &s.arrivedReset)
-	c.Int(&s.reached, &s.lastValueAt, &s.arrivedAt, &s.availableAt, &s.reportedAt, &s.period, &s.blockLength, &s.lag)
+	x := s.getExtras()
+	c.Bool(&s.numeric, &s.fresh, &s.lagged, &s.reportedAcrossGap, &x.active, &x.off, &s.arrivedUnavailable, &s.arrivedReset)
+	c.Int(&s.reached, &s.lastValueAt, &s.arrivedAt, &s.availableAt, &x.reportedAt, &x.period, &x.blockLength, &x.lag)
 	c.Float(&s.resumed, &s.arrivedValue)
-	c.String(&s.seen)
+	c.String(&x.seen)
 	record.List(c, &s.windows, func(w **window) {
 		if c.Reading() {
 			*w = newWindow(new(Plan))
@@ -93,9 +80,12 @@ func (s *itemState) Code(c *record.Coder) {
 	for _, w := range s.windows {
 		w.codeOptions(c)
 	}
-	c.Bool(&s.rateInferred, &s.hasLateValue)
+	c.Bool(&x.rateInferred, &s.hasLateValue)
 	if s.hasLateValue {
-		c.Float(&s.lateValue)
+		c.Float(&x.lateValue)
+	}
+	if c.Reading() && (x != newItemExtras() || s.hasLateValue) {
+		*s.editExtras() = x
 	}
 }
 
@@ -104,7 +94,8 @@ func (it *item) isSeries() bool { return it.model.Representation == ingest.TimeS
 // maxJitter is the longest time between two blocks of a series that is put down
 // to their timestamps. Any longer, and there is room for a lost block.
 func (s *itemState) maxJitter() int64 {
-	return s.period + max(s.blockLength*3/4, int64(50*time.Millisecond))
+	p := s.pace()
+	return p.period + max(p.blockLength*3/4, int64(50*time.Millisecond))
 }
 
 // hasRows reports whether any of the item's windows shows in the table.
@@ -134,7 +125,7 @@ func (s *itemState) add(step *clock.Step) {
 		blockLength = step.Last - first + max(period, 1)
 	}
 	s.device.summary.to = 0
-	s.lateValue = step.Values[len(step.Values)-1]
+	value := step.Values[len(step.Values)-1]
 	s.hasLateValue = false
 	late := 0
 	for _, w := range s.windows {
@@ -148,14 +139,16 @@ func (s *itemState) add(step *clock.Step) {
 			// Stamped by a clock that runs behind, and yet the latest word.
 			w.hold(ingest.Null(), max(w.heldAt, s.device.clock.Now()))
 		}
-		s.hasLateValue = s.hasLateValue || math.Float64bits(w.latest()) != math.Float64bits(s.lateValue)
+		if math.Float64bits(w.latest()) != math.Float64bits(value) {
+			s.editExtras().lateValue = value
+			s.hasLateValue = true
+		}
 	}
 	s.device.source.Late += int64(late)
 	s.reached = max(s.reached, step.Last)
 	s.fresh = s.fresh && step.Unavailable
 	s.resumed = ingest.Null()
-	s.blockLength = blockLength
-	s.period = period
+	s.setPace(pace{period: period, blockLength: blockLength, lag: s.pace().lag})
 }
 
 // followTime takes the time of a value, which trails the device's by lag.
@@ -165,9 +158,9 @@ func (s *itemState) followTime(step *clock.Step, lag int64) {
 	if rises && step.Last+clock.MaxStepBack < s.reached {
 		s.rewind(step.First())
 	}
-	s.lag = 0
+	s.setLag(0)
 	if rises && s.lagged {
-		s.lag = max(lag, 0)
+		s.setLag(max(lag, 0))
 	}
 	s.lagged = lag > 0
 	s.lastValueAt = step.Last

@@ -41,6 +41,12 @@ type Plan struct {
 	Own bool
 }
 
+// isNameless reports whether the plan says nothing but Own.
+func (p *Plan) isNameless() bool {
+	return p.Own && p.Trigger == "" && p.Name == "" && p.Every == 0 && !p.Calendar && p.WhenItem == "" && p.Becomes == nil &&
+		!p.Median && !p.Mode && !p.Hold && p.Per == "" && p.Path == "" && p.Spectrum == nil
+}
+
 // ID tells a series of windows from the item's others, across restarts.
 func (p *Plan) ID() string {
 	switch {

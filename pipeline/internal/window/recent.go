@@ -40,7 +40,7 @@ func (r *recentSamples) code(c *record.Coder) {
 // holdBack keeps a block for later, if it is a single sample in its order. Else
 // it releases all before it, and reports false.
 func (w *window) holdBack(b *timing.Block) bool {
-	r := &w.stretches.recent
+	r := &w.stretches().recent
 	n := len(r.samples)
 	earliest := max(w.lateBefore, w.last)
 	if n > 0 {
@@ -60,10 +60,10 @@ func (w *window) holdBack(b *timing.Block) bool {
 
 // release counts the samples held back that lie before t.
 func (w *window) release(t int64) {
-	if w.stretches == nil {
+	if w.stretches() == nil {
 		return
 	}
-	r := &w.stretches.recent
+	r := &w.stretches().recent
 	for len(r.samples) > 0 && r.samples[0].time < t {
 		r.value[0] = r.samples[0].value
 		r.block = timing.Block{Values: r.value[:], Last: r.samples[0].time}
@@ -74,8 +74,8 @@ func (w *window) release(t int64) {
 
 // latest returns the item's value, which may still be held back.
 func (w *window) latest() float64 {
-	if w.stretches != nil && len(w.stretches.recent.samples) > 0 {
-		samples := w.stretches.recent.samples
+	if w.stretches() != nil && len(w.stretches().recent.samples) > 0 {
+		samples := w.stretches().recent.samples
 		return samples[len(samples)-1].value
 	}
 	return w.held

@@ -23,7 +23,7 @@ func (d *Device) Recover(lost []*ingest.Item, all bool) {
 	for _, model := range lost {
 		it := d.item(model)
 		it.edit().loseValue()
-		all = all || it.watch != nil // it may have fired a trigger
+		all = all || it.watch != 0 // it may have fired a trigger
 	}
 	for i := range d.items {
 		it := &d.items[i]
@@ -44,8 +44,8 @@ func (s *itemState) loseValue() {
 	s.resumed = ingest.Null()
 	s.hasLateValue = false
 	for _, w := range s.windows {
-		if w.stretches != nil {
-			w.stretches.recent = recentSamples{}
+		if w.stretches() != nil {
+			w.stretches().recent = recentSamples{}
 		}
 		w.held = ingest.Null()
 		w.partial = true

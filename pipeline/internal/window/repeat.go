@@ -50,5 +50,5 @@ func (d *Device) Skipped(step *clock.Step) {
 // isLast compares a step with the last one by all that the windows heed but its time.
 func (s *itemState) isLast(step *clock.Step, value float64) bool {
 	return step.Unavailable == s.arrivedUnavailable && math.Float64bits(value) == math.Float64bits(s.arrivedValue) &&
-		(step.Reset == "" || s.arrivedReset) && step.Fires == "" && (step.Text == "" || step.Text == s.seen || step.Unavailable)
+		(step.Reset == "" || s.arrivedReset) && step.Fires == "" && (step.Text == "" || step.Text == s.getExtras().seen || step.Unavailable)
 }

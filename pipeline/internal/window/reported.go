@@ -17,9 +17,10 @@ func (d *Device) Report(step *clock.Step, duration float64, snapshot bool) {
 	}
 	s := it.edit()
 	end := step.Last
-	start := s.reportedAt
+	x := s.editExtras()
+	start := x.reportedAt
 	partial := s.reportedAcrossGap
-	s.reportedAt = end
+	x.reportedAt = end
 	s.reportedAcrossGap = step.Unavailable
 	if snapshot || len(step.Values) != 1 || step.HasNull {
 		return

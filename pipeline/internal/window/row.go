@@ -37,7 +37,9 @@ func emptyRow(item *ingest.Item, start, end int64, name, closedBy string) Row {
 
 func (w *window) row() Row {
 	row := w.statistics()
-	w.heldValues.widen(&row, &w.moments)
+	if w.hasHeldValues() {
+		w.extras.heldValues.widen(&row, &w.moments)
+	}
 	w.label(&row)
 	return row
 }
@@ -48,7 +50,7 @@ func (w *window) label(row *Row) {
 	row.Start = w.start
 	row.End = w.end
 	row.Name = w.Name
-	row.ClosedBy = w.closedBy
+	row.ClosedBy = w.closedBy()
 	row.Partial = w.partial
 }
 
@@ -80,11 +82,11 @@ func (w *window) statistics() Row {
 	row.RMS = orNull(m.RMS())
 	row.Stddev = orNull(m.Stddev())
 	row.Kurtosis = orNull(m.Kurtosis())
-	if w.distribution == nil {
+	if w.distribution() == nil {
 		return row
 	}
 	// One that was asked for while the window was open has not seen it all.
-	if d := w.distribution.Edit(); d.count == w.samples() {
+	if d := w.distribution().Edit(); d.count == w.samples() {
 		row.Exact = d.Exact()
 		if w.Median {
 			row.Median = orNull(d.Median())

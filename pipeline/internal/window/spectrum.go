@@ -44,7 +44,7 @@ func (w *window) spectrumKey() saved.Key {
 func (w *window) openAnalysis() {
 	source := w.item.device.source
 	cell := saved.Open(source.Store, w.spectrumKey(), spectrum.NewAccumulator(&source.spectra))
-	w.analysis = &analysis{Cell: cell, warned: map[string]bool{}}
+	w.editExtras().analysis = &analysis{Cell: cell, warned: map[string]bool{}}
 }
 
 // HasSpectra reports whether any of an item's windows gives a spectrum.
@@ -60,15 +60,16 @@ func (d *Device) HasSpectra(model *ingest.Item) bool {
 // NoteRate says whether the rate of an item's next block is stated or inferred.
 // An inferred one moves with every timestamp, and would give wrong frequencies.
 func (d *Device) NoteRate(model *ingest.Item, stated bool) {
-	if it := d.item(model); it.state.Get().rateInferred == stated {
-		it.edit().rateInferred = !stated
+	it := d.item(model)
+	if s := it.state.Get(); s.rateInferred() == stated {
+		it.edit().editExtras().rateInferred = !stated
 	}
 }
 
 // analyse adds a block's samples from i up to next to the spectrum.
 func (w *window) analyse(b *timing.Block, i, next int) {
-	accumulator := w.analysis.Edit()
-	if b.Rate == 0 || w.item.rateInferred {
+	accumulator := w.analysis().Edit()
+	if b.Rate == 0 || w.item.rateInferred() {
 		accumulator.Break()
 		w.partial = true
 		return
@@ -77,11 +78,11 @@ func (w *window) analyse(b *timing.Block, i, next int) {
 	if w.item.fresh || w.last == timing.Unknown || max(t-w.last, w.last-t) > w.item.maxJitter() {
 		accumulator.Break()
 	}
-	if b.Rate != w.analysis.blockRate {
-		w.analysis.blockRate = b.Rate
+	if b.Rate != w.analysis().blockRate {
+		w.analysis().blockRate = b.Rate
 		w.setRate(roundRate(b.Rate))
 	}
-	accumulator.Add(w.Spectrum, b.Values[i:next], w.analysis.rate)
+	accumulator.Add(w.Spectrum, b.Values[i:next], w.analysis().rate)
 }
 
 // roundRate drops the digits that dividing a count by a duration leaves to
@@ -92,10 +93,10 @@ func roundRate(rate float64) float64 {
 }
 
 func (w *window) setRate(rate float64) {
-	if rate == w.analysis.rate {
+	if rate == w.analysis().rate {
 		return
 	}
-	w.analysis.rate = rate
+	w.analysis().rate = rate
 	for _, problem := range w.Spectrum.Problems(rate) {
 		w.warnOfSpectrum(problem.Subject, problem.Text)
 	}
@@ -103,8 +104,8 @@ func (w *window) setRate(rate float64) {
 
 // warnOfSpectrum warns once of each subject, though a rate that wanders changes the text.
 func (w *window) warnOfSpectrum(subject, text string) {
-	if !w.analysis.warned[subject] {
-		w.analysis.warned[subject] = true
+	if !w.analysis().warned[subject] {
+		w.analysis().warned[subject] = true
 		w.item.device.source.OnWarning(w.item.model, w.SpectrumWarning(text))
 	}
 }
@@ -116,14 +117,14 @@ func (p *Plan) SpectrumWarning(problem string) string {
 
 // bands sums up the open window's spectrum. The results hold until any window's next step.
 func (w *window) bands() []spectrum.Result {
-	accumulator := w.analysis.Edit()
+	accumulator := w.analysis().Edit()
 	switch {
 	case !accumulator.Empty():
-		w.analysis.rowless = 0
-	case w.moments.Count > 0 && w.analysis.rate != 0 && !w.item.rateInferred:
-		w.analysis.rowless++
-		if !w.partial || w.analysis.rowless > maxRowless {
-			w.warnOfSpectrum(spectrum.AllBands, w.Spectrum.NoSegment(w.analysis.rate))
+		w.analysis().rowless = 0
+	case w.moments.Count > 0 && w.analysis().rate != 0 && !w.item.rateInferred():
+		w.analysis().rowless++
+		if !w.partial || w.analysis().rowless > maxRowless {
+			w.warnOfSpectrum(spectrum.AllBands, w.Spectrum.NoSegment(w.analysis().rate))
 		}
 	}
 	return accumulator.Results(w.Spectrum)

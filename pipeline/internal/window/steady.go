@@ -17,7 +17,7 @@ func (d *Device) AddSteady(model *ingest.Item, t int64, value float64) bool {
 		return false
 	}
 	s := it.edit()
-	if t == s.arrivedAt || t < s.reached || s.period != 0 {
+	if t == s.arrivedAt || t < s.reached || s.pace() != (pace{}) {
 		return false
 	}
 	for _, w := range s.windows {
@@ -41,9 +41,7 @@ func (d *Device) AddSteady(model *ingest.Item, t int64, value float64) bool {
 	s.lastValueAt = t
 	s.resumed = ingest.Null()
 	s.hasLateValue = false
-	s.blockLength = 0
 	s.lagged = false
-	s.lag = 0
 	for _, w := range s.windows {
 		w.addSteady(t, value)
 	}
@@ -52,20 +50,20 @@ func (d *Device) AddSteady(model *ingest.Item, t int64, value float64) bool {
 
 // goesOnAt reports whether a single sample at t belongs in the open window at once.
 func (w *window) goesOnAt(t int64) bool {
-	return w.open && w.start <= t && w.lateBefore <= t && t < w.end && w.stretches == nil && w.analysis == nil
+	return w.open && w.start <= t && w.lateBefore <= t && t < w.end && w.stretches() == nil && w.analysis() == nil
 }
 
 func (w *window) addSteady(t int64, value float64) {
 	w.integrate(t)
 	w.moments.Add(value)
 	w.partial = w.partial || w.moments.Missing > 0
-	if w.distribution != nil {
-		w.distribution.Edit().add(value)
+	if d := w.distribution(); d != nil {
+		d.Edit().add(value)
 	}
 	w.held = value
 	w.last = max(w.last, t)
 	w.wait = 0
-	if w.end != timing.Never || w.timer.place != 0 {
+	if w.end != timing.Never || w.hasTimer() {
 		w.schedule()
 	}
 }

@@ -66,13 +66,13 @@ func (s *stretches) inProgress() *stretch {
 }
 
 func (w *window) startStretch(t int64, partial bool) {
-	s := w.stretches
+	s := w.stretches()
 	s.queue = append(s.queue, stretch{start: t, end: timing.Never, suspendedAt: timing.Never, partial: partial})
 	w.followQueue()
 }
 
 func (w *window) endStretch(t int64, closedBy string, partial bool) {
-	s := w.stretches.inProgress()
+	s := w.stretches().inProgress()
 	if s == nil {
 		return
 	}
@@ -87,14 +87,14 @@ func (w *window) endStretch(t int64, closedBy string, partial bool) {
 
 // suspendStretch takes Never for a run that is in sight again.
 func (w *window) suspendStretch(t int64) {
-	s := w.stretches.inProgress()
+	s := w.stretches().inProgress()
 	if s == nil || s.suspendedAt == t {
 		return
 	}
 	s.suspendedAt = t
 	s.partial = s.partial || t != timing.Never
-	if len(w.stretches.queue) == 1 {
-		w.stretches.fallback = nil
+	if len(w.stretches().queue) == 1 {
+		w.stretches().fallback = nil
 	}
 	w.followQueue()
 }
@@ -110,8 +110,8 @@ func (w *window) hasPassed(t int64) bool {
 
 // followQueue makes the window that of the first stretch, if there is one.
 func (w *window) followQueue() {
-	if len(w.stretches.queue) > 0 {
-		s := &w.stretches.queue[0]
+	if len(w.stretches().queue) > 0 {
+		s := &w.stretches().queue[0]
 		if !w.open {
 			w.open = true
 			w.start = s.start
@@ -119,10 +119,10 @@ func (w *window) followQueue() {
 			w.heldAt = max(w.heldAt, s.start)
 		}
 		w.end = s.end
-		if w.stretches.fallback == nil {
+		if w.stretches().fallback == nil {
 			w.end = min(s.end, s.suspendedAt)
 		}
-		w.closedBy = s.closedBy
+		w.setClosedBy(s.closedBy)
 		w.partial = w.partial || s.partial
 	}
 	w.schedule()
@@ -165,7 +165,7 @@ func (w *window) pass(b *timing.Block, next int) {
 
 // advanceStretches is advance for a window with Per.
 func (w *window) advanceStretches(t int64) {
-	s := w.stretches
+	s := w.stretches()
 	for w.open && w.end <= t {
 		w.release(w.end)
 		w.markSilence(t)
@@ -181,14 +181,14 @@ func (w *window) advanceStretches(t int64) {
 
 func (w *window) keepFallback() {
 	f := &fallback{hasRow: w.hasRow(), row: w.row()}
-	if w.analysis != nil {
+	if w.analysis() != nil {
 		f.bands = slices.Clone(w.bands())
 	}
-	w.stretches.fallback = f
+	w.stretches().fallback = f
 }
 
 func (w *window) closeStretch() {
-	s := w.stretches
+	s := w.stretches()
 	switch {
 	case w.end <= w.start:
 	case s.fallback != nil:
@@ -212,7 +212,7 @@ func (w *window) emitFallback(f *fallback) {
 // finishStretches closes every stretch. One in progress ends with the data.
 func (w *window) finishStretches(end int64) {
 	w.release(timing.Never)
-	if s := w.stretches.inProgress(); s != nil {
+	if s := w.stretches().inProgress(); s != nil {
 		w.endStretch(min(s.suspendedAt, max(end, w.last, s.start)+1), byEndOfInput, true)
 	}
 	w.closeEndedStretches()

@@ -26,18 +26,19 @@ type timer struct {
 // schedule sets a window's timer by its end, or stops it.
 func (w *window) schedule() {
 	d := w.item.device
-	t := &w.timer
 	if !w.open || w.end == timing.Never {
-		if t.place != 0 {
-			heap.Remove(&d.timers, t.place-1)
+		if w.hasTimer() {
+			heap.Remove(&d.timers, w.extras.timer.place-1)
 		}
 		return
 	}
+	t := &w.editExtras().timer
 	due := w.end + d.source.Lateness + w.wait
 	moved := due != t.due
 	t.end = w.end
 	t.due = due
 	if t.place == 0 {
+		t.ref = ref{w.item.item, int(w.slot)}
 		heap.Push(&d.timers, t)
 	} else if moved {
 		heap.Fix(&d.timers, t.place-1)

@@ -47,17 +47,18 @@ func Canonical(text string) string {
 
 // see takes a watched item's next value and reports what that means.
 func (s *itemState) see(text string) (changed, actionEnded, poweredOn bool) {
-	changed = text != s.seen || s.model.Discrete || s.model.Representation == ingest.Discrete
-	s.seen = text
-	s.active, actionEnded = execution.FromMTConnect(text).After(s.active)
+	x := s.editExtras()
+	changed = text != x.seen || s.model.Discrete || s.model.Representation == ingest.Discrete
+	x.seen = text
+	x.active, actionEnded = execution.FromMTConnect(text).After(x.active)
 	switch text {
 	case "OFF":
-		s.off = true
+		x.off = true
 	case string(ingest.Unavailable):
-		s.off = s.off || s.model.Type == "AVAILABILITY"
+		x.off = x.off || s.model.Type == "AVAILABILITY"
 	case "AVAILABLE", "ON":
-		poweredOn = s.off
-		s.off = false
+		poweredOn = x.off
+		x.off = false
 	}
 	return changed, actionEnded, poweredOn
 }
@@ -67,22 +68,23 @@ func (d *Device) fireBy(it *item, step *clock.Step, t int64) {
 	if step.Fires != "" {
 		d.Fire(step.Fires, nil, t)
 	}
-	if step.Text == "" || it.watch == nil {
+	if step.Text == "" || it.watch == 0 {
 		return
 	}
+	watch := it.watching()
 	changed, actionEnded, poweredOn := it.edit().see(step.Text)
 	if actionEnded {
-		for _, r := range it.watch.action {
+		for _, r := range watch.action {
 			r.edit().cut(t)
 		}
 	}
-	if poweredOn && it.watch.power {
+	if poweredOn && watch.power {
 		d.powerOn(t)
 	}
 	if !changed {
 		return
 	}
-	for _, r := range it.watch.when {
+	for _, r := range watch.when {
 		if slices.Contains(r.becomes, step.Text) {
 			r.edit().cut(t)
 		}
@@ -91,8 +93,9 @@ func (d *Device) fireBy(it *item, step *clock.Step, t int64) {
 
 func (d *Device) powerOn(t int64) {
 	for i := range d.items {
-		if it := &d.items[i]; it.state.Get().off { // several items tell of the one power-on
-			it.edit().off = false
+		it := &d.items[i]
+		if s := it.state.Get(); s.getExtras().off { // several items tell of the one power-on
+			it.edit().editExtras().off = false
 		}
 	}
 	d.Fire(PowerOn, nil, t)
@@ -130,9 +133,9 @@ func (w *window) cut(t int64) bool {
 		w.end, t = t, w.end
 		w.schedule()
 	}
-	i, found := slices.BinarySearch(w.cuts, t)
+	i, found := slices.BinarySearch(w.cuts(), t)
 	if w.end < t && t != timing.Never && !found {
-		w.cuts = slices.Insert(w.cuts, i, t)
+		w.setCuts(slices.Insert(w.cuts(), i, t))
 	}
 	return true
 }
@@ -164,8 +167,8 @@ func (w *window) restart(trigger string, t int64) {
 	if w.open {
 		end = max(end, w.heldAt, w.start+min(1, w.samples())) // after a step back, too
 		w.end = end
-		w.closedBy = trigger
-		w.cuts = nil
+		w.setClosedBy(trigger)
+		w.setCuts(nil)
 		w.markSilence(end)
 		w.integrate(end)
 		w.close()

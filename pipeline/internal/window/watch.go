@@ -20,15 +20,18 @@ type whenRef struct {
 	becomes []string
 }
 
+// watching returns the item's watch, which it makes if there is none. That holds until the next is made.
 func (it *item) watching() *watch {
-	if it.watch == nil {
-		it.watch = &watch{}
+	d := it.device
+	if it.watch == 0 {
+		d.watches = append(d.watches, watch{})
+		it.watch = int32(len(d.watches))
 	}
-	return it.watch
+	return &d.watches[it.watch-1]
 }
 
 // Watches reports whether a trigger needs an item's values as Step.Text.
-func (d *Device) Watches(model *ingest.Item) bool { return d.item(model).watch != nil }
+func (d *Device) Watches(model *ingest.Item) bool { return d.item(model).watch != 0 }
 
 // connect has each trigger's window watch the item that fires it.
 func (d *Device) connect() {

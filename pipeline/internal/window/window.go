@@ -4,7 +4,6 @@ import (
 	"swarf/ingest"
 	"swarf/pipeline/internal/clock"
 	"swarf/pipeline/internal/record"
-	"swarf/pipeline/internal/saved"
 	"swarf/pipeline/internal/spectrum"
 	"swarf/pipeline/internal/stats"
 	"swarf/pipeline/internal/timing"
@@ -16,32 +15,24 @@ const maxHeldWindows = 1000
 
 // window is one series of windows on one item, of which one is open at most.
 type window struct {
-	*Plan         // never changed in place, as most windows share Source.nameless
-	bySource bool // only the source's flags cut it
+	*Plan          // never changed in place, as most windows share Source.nameless
+	slot     int32 // among its item's windows, once it is bound to a model
+	bySource bool  // only the source's flags cut it
 
-	open       bool
-	start, end int64   // end is Never until a trigger cuts
-	cuts       []int64 // the ends of the windows after this one
-	closedBy   string
-	partial    bool
-	lateBefore int64 // samples before this are late
-	last       int64 // the time of the latest sample, or Unknown
-	wait       int64 // what the item needs beyond the allowed lateness
+	open, partial bool
+	start, end    int64 // end is Never until a trigger cuts
+	lateBefore    int64 // samples before this are late
+	last          int64 // the time of the latest sample, or Unknown
+	wait          int64 // what the item needs beyond the allowed lateness
 
 	moments stats.Moments
 
 	held       float64 // not finite while there is no value
 	heldAt     int64   // time up to here is in area and span
 	area, span float64 // the integral of the held values, and its nanoseconds
-	heldValues heldValues
 
-	stretches *stretches // nil without Per
-
-	// These are set when the window is bound to a model.
-	item         *itemState
-	timer        timer
-	distribution *saved.Cell[distribution] // for the median and mode, if asked for
-	analysis     *analysis                 // for the spectrum, likewise
+	item   *itemState // set when the window is bound to a model
+	extras *extras    // nil until it needs one of them
 }
 
 func newWindow(plan *Plan) *window {
@@ -56,11 +47,15 @@ func (w *window) rename(name string) {
 }
 
 func (w *window) code(c *record.Coder) {
-	c.String(&w.Trigger, &w.Name, &w.WhenItem, &w.closedBy)
+	closedBy := w.closedBy()
+	c.String(&w.Trigger, &w.Name, &w.WhenItem, &closedBy)
+	w.setClosedBy(closedBy)
 	record.List(c, &w.Becomes, func(value *string) { c.String(value) })
 	c.Bool(&w.Calendar, &w.Median, &w.Mode, &w.Own, &w.bySource, &w.open, &w.partial)
 	c.Int(&w.Every, &w.start, &w.end, &w.lateBefore, &w.last, &w.wait, &w.heldAt)
-	record.List(c, &w.cuts, func(cut *int64) { c.Int(cut) })
+	cuts := w.cuts()
+	record.List(c, &cuts, func(cut *int64) { c.Int(cut) })
+	w.setCuts(cuts)
 	c.Float(&w.held, &w.area, &w.span)
 	w.moments.Code(c)
 }
@@ -75,11 +70,12 @@ func (w *window) codeOptions(c *record.Coder) {
 	}
 	c.Bool(&w.Hold)
 	c.String(&w.Per, &w.Path)
-	w.heldValues.code(c)
+	x := w.editExtras()
+	x.heldValues.code(c)
 	record.Optional(c, &w.Spectrum, func(s *spectrum.Settings) { s.Code(c) })
-	record.Optional(c, &w.stretches, func(s *stretches) { s.code(c) })
-	c.Require((w.Per != "") == (w.stretches != nil))
-	c.Require(w.stretches == nil || w.open == (len(w.stretches.queue) > 0))
+	record.Optional(c, &x.stretches, func(s *stretches) { s.code(c) })
+	c.Require((w.Per != "") == (w.stretches() != nil))
+	c.Require(w.stretches() == nil || w.open == (len(w.stretches().queue) > 0))
 }
 
 // timed reports whether the window has nominal bounds.
@@ -130,7 +126,7 @@ func (w *window) enter(b *timing.Block, i int, t int64) {
 	if !w.timed() && w.partial && t < w.start && t >= w.lateBefore {
 		w.start = t
 	}
-	if i == 0 && w.item.period != 0 {
+	if i == 0 && w.item.pace().period != 0 {
 		w.markSilence(t)
 	}
 	w.integrate(t)
@@ -155,10 +151,10 @@ func (w *window) take(b *timing.Block, i, next int) {
 		w.span += s.span
 	}
 	w.partial = w.partial || w.moments.Missing > 0
-	if w.distribution != nil {
-		w.distribution.Edit().add(b.Values[i:next]...)
+	if w.distribution() != nil {
+		w.distribution().Edit().add(b.Values[i:next]...)
 	}
-	if w.analysis != nil {
+	if w.analysis() != nil {
 		w.analyse(b, i, next)
 	}
 	t := b.Time(next - 1)
@@ -179,7 +175,7 @@ func (w *window) integrate(t int64) {
 		w.area += w.held * length
 		w.span += length
 		if w.Hold && w.holdsUntil(t) {
-			w.heldValues.add(w.held, w.moments.Count)
+			w.editExtras().heldValues.add(w.held, w.moments.Count)
 		}
 	default:
 		w.partial = true
@@ -190,7 +186,7 @@ func (w *window) integrate(t int64) {
 // markSilence makes the open window partial if its item is a time series that
 // has no sample from its last one until t, and so lacks one in this window.
 func (w *window) markSilence(t int64) {
-	period := w.item.period
+	period := w.item.pace().period
 	if period == 0 || !w.open || w.last == timing.Unknown || t <= w.last+w.item.maxJitter() {
 		return
 	}
@@ -205,8 +201,8 @@ func (w *window) hold(value float64, t int64) {
 	w.advance(t)
 	w.integrate(t)
 	w.held = value
-	if w.analysis != nil {
-		w.analysis.Edit().Break()
+	if w.analysis() != nil {
+		w.analysis().Edit().Break()
 	}
 	if !w.open && w.opensWhileHeld() && stats.Finite(value) {
 		w.openAt(max(t, w.lateBefore))
@@ -221,15 +217,15 @@ func (w *window) openAt(t int64) {
 	case w.Every != 0:
 		w.start = t - (t%w.Every+w.Every)%w.Every
 		w.end = w.start + w.Every
-		w.closedBy = byTime
+		w.setClosedBy(byTime)
 	case w.timed():
 		w.start, w.end = d.source.Calendar.bounds(w.Name, t)
-		w.closedBy = w.Name
+		w.setClosedBy(w.Name)
 	default:
 		// No trigger has marked its start, so a slightly earlier sample may.
 		w.start = t
 		w.end = timing.Never
-		w.closedBy = w.Name
+		w.setClosedBy(w.Name)
 	}
 	w.open = true
 	w.heldAt = max(w.heldAt, w.start)
@@ -250,9 +246,9 @@ func (w *window) follow(t int64) {
 	w.openAt(t)
 	w.lateBefore = t
 	w.partial = w.item.device.brokenAfter(t)
-	if len(w.cuts) > 0 {
-		w.end = w.cuts[0]
-		w.cuts = w.cuts[1:]
+	if cuts := w.cuts(); len(cuts) > 0 {
+		w.end = cuts[0]
+		w.setCuts(cuts[1:])
 	}
 }
 
@@ -308,7 +304,7 @@ func (w *window) finish(end int64) {
 		w.integrate(min(max(end, w.last)+1, w.end))
 	}
 	w.partial = true
-	w.closedBy = byEndOfInput
+	w.setClosedBy(byEndOfInput)
 	w.closeEarly()
 }
 
@@ -324,16 +320,16 @@ func (w *window) closeEarly() {
 	}
 	if w.end == timing.Never {
 		w.end = max(w.last, w.start) + 1
-		w.closedBy = byEndOfInput
+		w.setClosedBy(byEndOfInput)
 		w.integrate(w.end)
 	}
-	heldToTheEnd := w.heldValues.any && w.closedBy == byEndOfInput
+	heldToTheEnd := w.hasHeldValues() && w.closedBy() == byEndOfInput
 	if w.samples() == 0 && !heldToTheEnd {
 		w.span = 0
-		w.heldValues = heldValues{}
+		w.forgetHeldValues()
 	}
 	w.close()
-	w.cuts = nil
+	w.setCuts(nil)
 	w.schedule()
 }
 
@@ -344,7 +340,7 @@ func (w *window) close() {
 
 // emit gives the open window its rows, if it has anything to say.
 func (w *window) emit() {
-	if w.analysis != nil {
+	if w.analysis() != nil {
 		w.emitBands(w.bands())
 	} else if w.hasRow() {
 		w.item.device.source.OnRow(w.row())
@@ -356,7 +352,7 @@ func (w *window) hasRow() bool {
 	switch {
 	case w.Name == "" || w.Spectrum != nil:
 		return false
-	case w.samples() > 0 || w.heldValues.any:
+	case w.samples() > 0 || w.hasHeldValues():
 		return true
 	}
 	return w.span > 0 && w.Per == "" && w.Every == 0
@@ -369,11 +365,11 @@ func (w *window) clear() {
 	w.moments = stats.Moments{}
 	w.area = 0
 	w.span = 0
-	w.heldValues = heldValues{}
-	if w.distribution != nil {
-		w.distribution.Edit().reset()
+	w.forgetHeldValues()
+	if w.distribution() != nil {
+		w.distribution().Edit().reset()
 	}
-	if w.analysis != nil {
-		w.analysis.Edit().Reset()
+	if w.analysis() != nil {
+		w.analysis().Edit().Reset()
 	}
 }
