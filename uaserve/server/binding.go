@@ -126,19 +126,19 @@ func (s *Server) rebind(c *change) {
 		}
 	}
 	for n := range c.gone {
-		if c.fresh.get(n.id) == nil {
-			bindAll(n.id)
+		if c.fresh.get(n.id()) == nil {
+			bindAll(n.id())
 		}
 		for leaf := range n.leaves() {
-			if c.lookUp(leaf.id) == nil {
-				bindAll(leaf.id)
+			if c.lookUp(leaf.id()) == nil {
+				bindAll(leaf.id())
 			}
 		}
 	}
 	for _, a := range c.added {
-		bindAll(a.node.id)
+		bindAll(a.node.id())
 		for leaf := range a.node.leaves() {
-			bindAll(leaf.id)
+			bindAll(leaf.id())
 		}
 	}
 }

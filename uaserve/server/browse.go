@@ -154,9 +154,10 @@ func (sp *space) resumeAt(n *node, c *continuation) (int, bool) {
 		return 0, true
 	}
 	passed := 0
+	last := c.last.target.id()
 	for e := range sp.edges(n, c.direction) {
 		passed++
-		if e.reference == c.last.reference && e.forward == c.last.forward && e.target.id == c.last.target.id {
+		if e.reference == c.last.reference && e.forward == c.last.forward && e.target.hasID(last) {
 			return passed, true
 		}
 	}
@@ -167,7 +168,7 @@ func writeReference(w *wire.Writer, e edge, fields ua.BrowseResultMask) {
 	a := e.target.shared.Value()
 	w.NodeID(masked(fields, ua.BrowseResultMaskReferenceTypeID, e.reference))
 	w.Bool(masked(fields, ua.BrowseResultMaskIsForward, e.forward))
-	w.NodeID(e.target.id)
+	w.NodeID(e.target.id())
 	w.Name(masked(fields, ua.BrowseResultMaskBrowseName, a.name))
 	w.Text(masked(fields, ua.BrowseResultMaskDisplayName, Text{Text: cmp.Or(a.displayName, a.name.Text)}))
 	w.Uint32(masked(fields, ua.BrowseResultMaskNodeClass, uint32(a.class)))
@@ -242,7 +243,7 @@ func (x *exchange) translateBrowsePaths() error {
 		x.w.Status(status)
 		x.w.Count(len(targets))
 		for _, n := range targets {
-			x.w.NodeID(n.id)
+			x.w.NodeID(n.id())
 			x.w.Uint32(math.MaxUint32) // nothing of the path remains
 		}
 	})

@@ -97,20 +97,20 @@ func (s *Server) checkCall(c methodCall) (NodeID, *Behavior, error) {
 	// A condition need not be a node, and then has the standard's methods alone.
 	if own := sp.methodOf(object, method); own != nil {
 		method = own
-	} else if !isCondition || !isConditionMethod(method.id) {
-		return method.id, method.behavior(), ua.StatusBadMethodInvalid
+	} else if !isCondition || !isConditionMethod(method.id()) {
+		return method.id(), method.behavior(), ua.StatusBadMethodInvalid
 	}
 	b := method.behavior()
 	declaration := method
 	if b == nil || b.Call == nil {
 		standard := standardMethod(method)
 		if standard == nil {
-			return method.id, b, ua.StatusBadNotExecutable
+			return method.id(), b, ua.StatusBadNotExecutable
 		}
 		declaration = sp.lookUp(*standard)
 		b = declaration.behavior()
 	}
-	return method.id, b, sp.checkArguments(sp.inputs(declaration), c.args)
+	return method.id(), b, sp.checkArguments(sp.inputs(declaration), c.args)
 }
 
 // methodOf returns an object's method. A client may also name its declaration in a type.
@@ -118,7 +118,7 @@ func (sp *space) methodOf(object, method *node) *node {
 	if object == nil {
 		return nil
 	}
-	declared := method.parent != nil && sp.isSubtype(object.shared.Value().typeDefinition, method.parent.id)
+	declared := method.parent != nil && sp.isSubtype(object.shared.Value().typeDefinition, method.parent.id())
 	for e := range sp.edges(object, ua.BrowseDirectionForward) {
 		a := e.target.shared.Value()
 		if (e.target == method || declared && a.class == ua.NodeClassMethod && a.name == method.shared.Value().name) &&

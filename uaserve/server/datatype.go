@@ -68,10 +68,10 @@ func (sp *space) inputs(method *node) (arguments []Argument) {
 // enumeration, ExtensionObject for a structure, Variant for an abstract number.
 func (sp *space) builtIn(dataType NodeID) ua.TypeID {
 	for n := range sp.lineage(dataType) {
-		switch number := n.id.Number(); {
-		case n.id == Std(id.Enumeration):
+		switch number := n.id().Number(); {
+		case n.id() == Std(id.Enumeration):
 			return ua.TypeIDInt32
-		case n.id == Std(number) && number <= id.DiagnosticInfo:
+		case n.id() == Std(number) && number <= id.DiagnosticInfo:
 			return ua.TypeID(number)
 		}
 	}
@@ -81,19 +81,19 @@ func (sp *space) builtIn(dataType NodeID) ua.TypeID {
 // layout is how a structure is encoded.
 type layout struct {
 	encoding NodeID
-	fields   []Field // with the inherited ones
+	fields   []Field // with the inherited ones; not to be changed
 	kind     ua.StructureType
 }
 
 func (sp *space) layout(dataType NodeID) (l layout) {
 	for n := range sp.lineage(dataType) {
 		if d := n.shared.Value().definition; d != nil {
-			l.fields = slices.Concat(d.Fields, l.fields)
-			if n.id == dataType {
+			l.fields = append(slices.Clip(d.Fields), l.fields...) // which copies nothing unless some are inherited
+			if n.id() == dataType {
 				l.encoding = d.Encoding
 			}
 		}
-		if n.id == Std(id.Union) {
+		if n.id() == Std(id.Union) {
 			l.kind = ua.StructureTypeUnion
 		}
 	}
@@ -110,7 +110,7 @@ func (sp *space) definition(n *node) (Struct, bool) {
 	switch {
 	case d == nil || n.parent == nil:
 		return Struct{}, false
-	case sp.builtIn(n.id) != ua.TypeIDExtensionObject || sp.isSubtype(n.parent.id, Std(id.OptionSet)):
+	case sp.builtIn(n.id()) != ua.TypeIDExtensionObject || sp.isSubtype(n.parent.id(), Std(id.OptionSet)):
 		w.Count(len(d.Fields))
 		for _, f := range d.Fields {
 			w.Uint64(uint64(f.Value))
@@ -120,9 +120,9 @@ func (sp *space) definition(n *node) (Struct, bool) {
 		}
 		return Struct{Encoding: Std(id.EnumDefinition_Encoding_DefaultBinary), Body: w.B}, true
 	}
-	l := sp.layout(n.id)
+	l := sp.layout(n.id())
 	w.NodeID(l.encoding)
-	w.NodeID(n.parent.id)
+	w.NodeID(n.parent.id())
 	w.Uint32(uint32(l.kind))
 	w.Count(len(l.fields))
 	for _, f := range l.fields {

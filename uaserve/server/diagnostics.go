@@ -98,7 +98,7 @@ func (s *Server) serveDiagnostics() {
 
 	summary := standard(id.Server_ServerDiagnostics_ServerDiagnosticsSummary)
 	answer(summary, everySession, whole(s.summaryDiagnostics))
-	for _, child := range summary.linked().children {
+	for child := range summary.children() {
 		answer(child, everySession, fieldOf(s.summaryDiagnostics, child.shared.Value().name.Text))
 	}
 	answer(standard(id.Server_ServerDiagnostics_SubscriptionDiagnosticsArray), everySession, func(reader *Session) any {

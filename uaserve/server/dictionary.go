@@ -26,7 +26,7 @@ func (s *Server) updateDictionaries(c *change) {
 	changed := map[uint16]bool{}
 	note := func(n *node) {
 		if n.shared.Value().definition != nil {
-			changed[n.id.Namespace()] = true
+			changed[n.key.Namespace()] = true
 		}
 	}
 	for n := range c.gone {
@@ -58,7 +58,7 @@ func (s *Server) updateDictionary(schema *typeSchema) error {
 	dictionary := StringID(schema.namespace, dictionaryID)
 	described := map[string]*node{}
 	if n := sp.dictionary(schema.namespace); n != nil {
-		dictionary = n.id
+		dictionary = n.id()
 		described = sp.descriptions(n)
 	} else {
 		addDictionary(&e, dictionary, schema.uris[schema.namespace])
@@ -72,7 +72,7 @@ func (s *Server) updateDictionary(schema *typeSchema) error {
 		}
 		description := StringID(schema.namespace, dictionaryID+"/"+a.name.Text)
 		if n := described[a.name.Text]; n != nil {
-			description = n.id
+			description = n.id()
 		} else {
 			e.Add(Node{
 				ID: description, Class: ua.NodeClassVariable, Name: Name{Namespace: schema.namespace, Text: a.name.Text},
@@ -84,10 +84,10 @@ func (s *Server) updateDictionary(schema *typeSchema) error {
 		values[description] = a.name.Text
 	}
 	for _, stale := range described {
-		e.Remove(stale.id)
+		e.Remove(stale.id())
 	}
 
-	c, err := newChange(sp, &e)
+	c, err := newChange(sp, e.open())
 	if err == nil {
 		err = c.commit()
 	}
@@ -120,7 +120,7 @@ func addDictionary(e *Edit, dictionary NodeID, uri string) {
 // dictionary returns a namespace's dictionary, or nil.
 func (sp *space) dictionary(namespace uint16) *node {
 	for e := range sp.edges(sp.nodes.get(Std(id.OPCBinarySchema_TypeSystem)), ua.BrowseDirectionForward) {
-		if e.target.id.Namespace() == namespace && e.target.shared.Value().typeDefinition == Std(id.DataTypeDictionaryType) {
+		if e.target.key.Namespace() == namespace && e.target.shared.Value().typeDefinition == Std(id.DataTypeDictionaryType) {
 			return e.target
 		}
 	}

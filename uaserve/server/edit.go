@@ -18,58 +18,29 @@ import (
 // made in, removals apply first, then new nodes, then new references. So a node
 // can be replaced in one edit, and its monitored items carry on.
 //
-// The zero value is an empty edit. It is not safe for concurrent use.
+// The zero value is an empty edit. It is not safe for concurrent use, and of two
+// copies of one that holds changes only one may be used.
 type Edit struct {
-	added            []addition
-	removed          []NodeID
-	linked, unlinked []triple
-	releasesKept     bool // see KeepRemoved
-	err              error
-	scratch          *editScratch // nil until a node is added
+	draft *draft // nil while it is empty
 }
 
-// editScratch is what an edit reuses from one node to the next.
-type editScratch struct {
-	constant wire.Writer
-
-	// recent holds the attributes of the last nodes, by a rough hash of their names. Most
-	// nodes are properties that equal one of them, and comparing is cheaper than interning.
-	recent [64]unique.Handle[attributes]
-}
-
-func (e *Edit) scratchSpace() *editScratch {
-	if e.scratch == nil {
-		e.scratch = new(editScratch)
+func (e *Edit) open() *draft {
+	if e.draft == nil {
+		e.draft = spareDrafts.Get().(*draft)
 	}
-	return e.scratch
+	return e.draft
 }
-
-// share returns the one copy of some attributes, whose name is not empty.
-func (s *editScratch) share(a attributes) unique.Handle[attributes] {
-	name := a.name.Text
-	slot := &s.recent[(len(name)+7*int(name[0])+int(name[len(name)-1]))%len(s.recent)]
-	if *slot == (unique.Handle[attributes]{}) || slot.Value() != a {
-		*slot = unique.Make(a)
-	}
-	return *slot
-}
-
-type addition struct {
-	node   *node
-	parent NodeID
-}
-
-type triple struct{ source, reference, target NodeID }
 
 // Add adds a node and returns its id. For a structure's data type it also adds
 // the node of Definition.Encoding. Apply reports any error.
 func (e *Edit) Add(n Node) NodeID {
-	stored, err := e.compact(&n)
+	d := e.open()
+	added, err := d.compact(&n)
 	if err != nil {
-		e.err = cmp.Or(e.err, err)
+		d.err = cmp.Or(d.err, err)
 		return n.ID
 	}
-	e.added = append(e.added, addition{stored, n.Parent})
+	d.added = append(d.added, added)
 	if n.Definition != nil && !n.Definition.Encoding.IsNull() {
 		e.Add(Node{
 			ID: n.Definition.Encoding, Class: ua.NodeClassObject, Name: Name{Text: defaultBinary},
@@ -103,16 +74,21 @@ func (e *Edit) addArguments(method NodeID, name string, arguments []Argument) {
 
 // Remove removes a node, the nodes that it owns, and all references to them.
 // A node that is not there is ignored.
-func (e *Edit) Remove(id NodeID) { e.removed = append(e.removed, id) }
+func (e *Edit) Remove(id NodeID) {
+	d := e.open()
+	d.removed = append(d.removed, id)
+}
 
 // Link adds a reference unless it is there already.
 func (e *Edit) Link(source, reference, target NodeID) {
-	e.linked = append(e.linked, triple{source, reference, target})
+	d := e.open()
+	d.linked = append(d.linked, triple{source, reference, target})
 }
 
 // Unlink removes a reference that Link added, if it is there.
 func (e *Edit) Unlink(source, reference, target NodeID) {
-	e.unlinked = append(e.unlinked, triple{source, reference, target})
+	d := e.open()
+	d.unlinked = append(d.unlinked, triple{source, reference, target})
 }
 
 // Apply makes all the changes of an edit or, on an error, none, and empties the
@@ -120,9 +96,10 @@ func (e *Edit) Unlink(source, reference, target NodeID) {
 // gets the time as its version, and is named in a GeneralModelChangeEvent that
 // passes through it as a notifier. Type dictionaries follow the data types.
 func (s *Server) Apply(e *Edit) error {
-	edit := *e
+	d := e.open()
 	*e = Edit{}
-	affected, changes, err := s.change(&edit)
+	affected, changes, err := s.change(d)
+	d.release()
 	if err != nil {
 		return err
 	}
@@ -134,9 +111,9 @@ func (s *Server) Apply(e *Edit) error {
 }
 
 // change applies an edit, and returns what its model change event is to say.
-func (s *Server) change(edit *Edit) (affected []NodeID, changes []Struct, err error) {
+func (s *Server) change(d *draft) (affected []NodeID, changes []Struct, err error) {
 	// What needs no other node is done before the lock, which every source and client shares.
-	c, err := newChange(&s.space, edit)
+	c, err := newChange(&s.space, d)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -148,21 +125,21 @@ func (s *Server) change(edit *Edit) (affected []NodeID, changes []Struct, err er
 	affected, changes = s.newVersions(c)
 	s.rebind(c)
 	s.updateDictionaries(c)
+	for _, a := range c.added { // last, as the steps above would have to put the ids together again
+		a.node.abridgeID(a.parent)
+	}
 	return affected, changes, nil
 }
 
 // change is an edit while it is applied.
 type change struct {
 	*space
-	*Edit
-	fresh index
-	gone  map[*node]bool
-	verbs map[*node]ua.ModelChangeStructureVerbMask // of the nodes that stay
+	*draft
 }
 
-func newChange(sp *space, edit *Edit) (*change, error) {
-	c := &change{space: sp, Edit: edit, gone: map[*node]bool{}, verbs: map[*node]ua.ModelChangeStructureVerbMask{}}
-	return c, cmp.Or(edit.err, c.indexAdded())
+func newChange(sp *space, d *draft) (*change, error) {
+	c := &change{sp, d}
+	return c, cmp.Or(d.err, c.indexAdded())
 }
 
 // commit makes all of the change or, on an error, none. It needs the space's lock.
@@ -191,18 +168,16 @@ func (c *change) markGone(n *node) {
 		return
 	}
 	c.gone[n] = true
-	if n.links != nil {
-		for _, child := range n.links.children {
-			c.markGone(child)
-		}
+	for child := range n.children() {
+		c.markGone(child)
 	}
 }
 
 func (c *change) indexAdded() error {
-	c.fresh = newIndex(len(c.added))
+	c.fresh.reset(len(c.added))
 	for _, a := range c.added {
-		if c.fresh.get(a.node.id) != nil {
-			return fmt.Errorf("node %s exists already", a.node.id)
+		if c.fresh.get(a.node.id()) != nil {
+			return fmt.Errorf("node %s exists already", a.node.id())
 		}
 		c.fresh.put(a.node)
 	}
@@ -215,34 +190,33 @@ func (c *change) check() error {
 		c.markGone(c.nodes.get(id))
 	}
 	for _, a := range c.added {
-		if n := c.nodes.get(a.node.id); n != nil && !c.gone[n] {
-			return fmt.Errorf("node %s exists already", a.node.id)
+		if n := c.nodes.get(a.node.id()); n != nil && !c.gone[n] {
+			return fmt.Errorf("node %s exists already", a.node.id())
 		}
 	}
-	checked := map[unique.Handle[attributes]]bool{}
 	checkOnce := func(shared unique.Handle[attributes]) error {
-		if checked[shared] {
+		if c.checked[shared] {
 			return nil
 		}
-		checked[shared] = true
+		c.checked[shared] = true
 		return c.checkTypes(shared.Value())
 	}
 	for _, a := range c.added {
 		a.node.parent = c.find(a.parent)
 		if a.node.parent == nil && !a.parent.IsNull() {
-			return fmt.Errorf("node %s: its parent %s does not exist", a.node.id, a.parent)
+			return fmt.Errorf("node %s: its parent %s does not exist", a.node.id(), a.parent)
 		}
 		for n := a.node.parent; n != nil; n = n.parent {
 			if n == a.node {
-				return fmt.Errorf("node %s is its own ancestor", n.id)
+				return fmt.Errorf("node %s is its own ancestor", n.id())
 			}
 		}
 		err := checkOnce(a.node.shared)
-		for _, l := range a.node.packed() {
+		for _, l := range a.leaves {
 			err = cmp.Or(err, checkOnce(l.shared))
 		}
 		if err != nil {
-			return fmt.Errorf("node %s: %w", a.node.id, err)
+			return fmt.Errorf("node %s: %w", a.node.id(), err)
 		}
 	}
 	for _, t := range c.linked {
@@ -274,7 +248,7 @@ func (c *change) is(id NodeID, class ua.NodeClass) bool {
 }
 
 func (c *change) note(n *node, verb ua.ModelChangeStructureVerbMask) {
-	if !c.gone[n] && c.fresh.get(n.id) != n {
+	if !c.gone[n] && c.fresh.get(n.id()) != n {
 		c.verbs[n] |= verb
 	}
 }
@@ -286,26 +260,26 @@ func (c *change) remove() {
 				c.note(e.target, ua.ModelChangeStructureVerbMaskReferenceDeleted)
 			}
 		}
-		c.nodes.remove(n.id)
-		delete(c.encodings, n.id)
+		removed := n.id()
+		c.nodes.remove(removed)
+		delete(c.encodings, removed)
+		if n.shared.Value().class&typeClasses != 0 {
+			clear(c.typeLinks) // which would keep it alive
+		}
 	}
 	// Each neighbour is swept once, however many of its references go.
-	leadsToGone := func(l link) bool { return c.gone[l.target] }
 	for n := range c.verbs {
-		l := n.linked()
-		l.children = slices.DeleteFunc(l.children, func(child *node) bool { return c.gone[child] })
-		l.forward = slices.DeleteFunc(l.forward, leadsToGone)
-		if l.rare != nil {
-			l.rare.inverse = slices.DeleteFunc(l.rare.inverse, leadsToGone)
-		}
+		n.dropReferences(c.gone)
 	}
 	for _, t := range c.unlinked {
 		source := c.nodes.get(t.source)
 		reference := unique.Make(t.reference)
 		target := c.nodes.get(t.target)
 		if source != nil && target != nil && hasLink(source, reference, target) {
-			source.links.forward = slices.DeleteFunc(source.links.forward, func(l link) bool { return l == link{reference, target} })
-			target.rare().inverse = slices.DeleteFunc(target.inverse(), func(l link) bool { return l == link{reference, source} })
+			from := source.ownLinks()
+			from.forward = slices.DeleteFunc(from.forward, func(l link) bool { return l == link{reference, target} })
+			to := target.ownLinks()
+			to.inverse = slices.DeleteFunc(to.inverse, func(l link) bool { return l == link{reference, source} })
 			c.note(source, ua.ModelChangeStructureVerbMaskReferenceDeleted)
 			c.note(target, ua.ModelChangeStructureVerbMaskReferenceDeleted)
 		}
@@ -315,15 +289,15 @@ func (c *change) remove() {
 func (c *change) add() {
 	for _, a := range c.added {
 		c.nodes.put(a.node)
-		if a.node.leafList != nil {
-			a.node.leafList = c.leafLists.share(a.node.leafList)
+		if len(a.leaves) > 0 {
+			a.node.leafList = c.leafLists.share(a.leaves, a.variables)
 		}
 		if parent := a.node.parent; parent != nil {
-			parent.linked().children = append(parent.linked().children, a.node)
+			parent.appendChild(a.node)
 			c.note(parent, ua.ModelChangeStructureVerbMaskReferenceAdded)
 		}
 		if d := a.node.shared.Value().definition; d != nil && !d.Encoding.IsNull() {
-			c.encodings[d.Encoding] = a.node.id
+			c.encodings[d.Encoding] = a.node.id()
 		}
 	}
 	for _, t := range c.linked {
@@ -333,21 +307,15 @@ func (c *change) add() {
 		if hasLink(source, reference, target) || target.parent == source && target.shared.Value().reference == t.reference {
 			continue
 		}
-		source.linked().forward = append(source.linked().forward, link{reference, target})
-		target.rare().inverse = append(target.inverse(), link{reference, source})
+		from := source.ownLinks()
+		from.forward = append(from.forward, link{reference, target})
+		to := target.ownLinks()
+		to.inverse = append(to.inverse, link{reference, source})
 		c.note(source, ua.ModelChangeStructureVerbMaskReferenceAdded)
 		c.note(target, ua.ModelChangeStructureVerbMaskReferenceAdded)
 	}
-}
-
-func hasLink(source *node, reference unique.Handle[NodeID], target *node) bool {
-	switch {
-	case source.links == nil || target.links == nil:
-		return false
-	case len(source.links.forward) < len(target.inverse()):
-		return slices.Contains(source.links.forward, link{reference, target})
-	default:
-		return slices.Contains(target.inverse(), link{reference, source})
+	for _, a := range c.added {
+		c.typeLinks.share(a.node)
 	}
 }
 
@@ -360,10 +328,10 @@ func (s *Server) newVersions(c *change) (affected []NodeID, changes []Struct) {
 	version := time.UnixMicro(s.version).UTC().Format("2006-01-02T15:04:05.000000Z")
 	report := func(n *node, verb ua.ModelChangeStructureVerbMask) {
 		var w wire.Writer
-		w.NodeID(n.id)
+		w.NodeID(n.id())
 		w.NodeID(n.shared.Value().typeDefinition)
 		w.Byte(byte(verb))
-		affected = append(affected, n.id)
+		affected = append(affected, n.id())
 		changes = append(changes, Struct{Encoding: Std(id.ModelChangeStructureDataType_Encoding_DefaultBinary), Body: w.B})
 	}
 	isVersion := func(n *node) bool { return n.parent != nil && n.shared.Value().name == Name{Text: nodeVersion} }
@@ -381,9 +349,12 @@ func (s *Server) newVersions(c *change) (affected []NodeID, changes []Struct) {
 		}
 	}
 	for n, verb := range c.verbs {
-		if i := slices.IndexFunc(n.links.children, isVersion); i >= 0 {
-			n.links.children[i].variable().Set(version, 0)
-			report(n, verb)
+		for child := range n.children() {
+			if isVersion(child) {
+				child.variable().Set(version, 0)
+				report(n, verb)
+				break
+			}
 		}
 	}
 	return affected, changes

@@ -83,7 +83,7 @@ func (sp *space) describeEvent(e *Event) (types []NodeID, sourceName string) {
 	sp.mu.RLock()
 	defer sp.mu.RUnlock()
 	for t := range sp.lineage(e.Type) {
-		types = append(types, t.id)
+		types = append(types, t.id())
 	}
 	if source := sp.nodes.get(e.Source); source != nil {
 		sourceName = source.shared.Value().name.Text
@@ -149,8 +149,8 @@ func (s *Server) notifiers(sources ...NodeID) []NodeID {
 			continue
 		}
 		for e := range s.space.edges(n, ua.BrowseDirectionInverse) {
-			if !slices.Contains(found, e.target.id) && (e.target == n.parent || s.space.isSubtype(e.reference, Std(id.HasEventSource))) {
-				found = append(found, e.target.id)
+			if !slices.ContainsFunc(found, e.target.hasID) && (e.target == n.parent || s.space.isSubtype(e.reference, Std(id.HasEventSource))) {
+				found = append(found, e.target.id())
 			}
 		}
 	}

@@ -16,7 +16,11 @@ func (s *Server) KeepRemoved(matches func(NodeID) bool) (release func() error) {
 	s.space.mu.Lock()
 	defer s.space.mu.Unlock()
 	s.keeper = keeper{matches: matches, kept: map[*node]bool{}}
-	return func() error { return s.Apply(&Edit{releasesKept: true}) }
+	return func() error {
+		var e Edit
+		e.open().releasesKept = true
+		return s.Apply(&e)
+	}
 }
 
 // commit commits a change with the removals that are due, and without those that wait.
@@ -26,14 +30,14 @@ func (k *keeper) commit(c *change) error {
 	}
 	if c.releasesKept {
 		for n := range k.kept {
-			c.Remove(n.id)
+			c.removed = append(c.removed, n.id())
 		}
 		*k = keeper{}
 		return c.commit()
 	}
 	replaced := map[*node]bool{} // the nodes whose ids the edit needs, and their owners
 	for _, a := range c.added {
-		for n := c.nodes.get(a.node.id); n != nil && !replaced[n]; n = n.parent {
+		for n := c.nodes.get(a.node.id()); n != nil && !replaced[n]; n = n.parent {
 			replaced[n] = true
 		}
 	}
@@ -48,7 +52,7 @@ func (k *keeper) commit(c *change) error {
 	})
 	for n := range replaced {
 		if k.kept[n] {
-			c.Remove(n.id)
+			c.removed = append(c.removed, n.id())
 		}
 	}
 	if err := c.commit(); err != nil {

@@ -24,29 +24,32 @@ type leaf struct {
 // leafList is a node's leaves. Their variables stand apart, so that the like nodes of
 // different machines can share the rest.
 type leafList struct {
-	leaves []leaf
+	leaves *[]leaf
 	live   []*Variable
 }
 
-func (e *Edit) compactLeaves(parent *Node) (*leafList, error) {
-	list := &leafList{leaves: make([]leaf, len(parent.Leaves))}
-	for i, n := range parent.Leaves {
+// compactLeaves returns a node's leaves and their variables, in the draft's storage.
+func (d *draft) compactLeaves(parent *Node) ([]leaf, []*Variable, error) {
+	firstLeaf := len(d.leaves)
+	firstVariable := len(d.variables)
+	for _, n := range parent.Leaves {
 		n.Class = ua.NodeClassVariable
 		n.Parent = parent.ID
 		if parent.ID.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || n.Leaves != nil {
-			return nil, fmt.Errorf("node %s: %q cannot be a leaf", parent.ID, n.Name.Text)
+			return nil, nil, fmt.Errorf("node %s: %q cannot be a leaf", parent.ID, n.Name.Text)
 		}
-		constant, err := e.constantOf(n.Value)
+		constant, err := d.constantOf(n.Value)
 		if err != nil {
-			return nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
+			return nil, nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
 		}
-		list.leaves[i] = leaf{shared: e.scratchSpace().share(attributesOf(&n)), constant: constant}
+		l := leaf{shared: d.share(attributesOf(&n)), constant: constant}
 		if n.Variable != nil {
-			list.live = append(list.live, n.Variable)
-			list.leaves[i].live = len(list.live)
+			d.variables = append(d.variables, n.Variable)
+			l.live = len(d.variables) - firstVariable
 		}
+		d.leaves = append(d.leaves, l)
 	}
-	return list, nil
+	return d.leaves[firstLeaf:], d.variables[firstVariable:], nil
 }
 
 // leafLists lets the like nodes of different machines share their leaves. It is a
@@ -56,37 +59,36 @@ type leafLists struct {
 	slots []*leafList // by hash
 }
 
-// share returns a list that equals a new one, in the storage of an earlier one if it can.
-func (c *leafLists) share(list *leafList) *leafList {
+// share returns a copy of leaves and their variables, in the storage of an earlier one if it can.
+func (c *leafLists) share(leaves []leaf, live []*Variable) *leafList {
 	const slots = 8 << 10
 	if c.slots == nil {
 		*c = leafLists{seed: maphash.MakeSeed(), slots: make([]*leafList, slots)}
 	}
 	var hash uint64
-	for _, l := range list.leaves {
+	for _, l := range leaves {
 		hash = 31*hash + maphash.Comparable(c.seed, l)
 	}
 	slot := &c.slots[hash%slots]
-	if *slot == nil || !slices.Equal((*slot).leaves, list.leaves) {
-		*slot = &leafList{leaves: list.leaves} // without variables, which would keep a removed model alive
+	if *slot == nil || !slices.Equal(*(*slot).leaves, leaves) {
+		*slot = &leafList{leaves: new(slices.Clone(leaves))} // without variables, which would keep a removed model alive
 	}
-	if len(list.live) == 0 {
+	if len(live) == 0 {
 		return *slot
 	}
-	list.leaves = (*slot).leaves
-	return list
+	return &leafList{leaves: (*slot).leaves, live: slices.Clone(live)}
 }
 
 func (n *node) packed() []leaf {
 	if n.leafList == nil {
 		return nil
 	}
-	return n.leafList.leaves
+	return *n.leafList.leaves
 }
 
 func (l *leaf) unpack(parent *node) *node {
-	id := StringID(parent.id.Namespace(), parent.id.Text()+"/"+l.shared.Value().name.Text)
-	n := &node{id: id, shared: l.shared, parent: parent}
+	key := wire.Abridge(parent.key.Namespace(), parent.idSize(), l.shared.Value().name.Text)
+	n := &node{key: key, shared: l.shared, parent: parent}
 	n.setConstant(l.constant)
 	if l.live > 0 {
 		n.live.Store(parent.leafList.live[l.live-1])

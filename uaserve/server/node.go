@@ -131,14 +131,17 @@ type ArgumentErrors []ua.StatusCode
 
 func (e ArgumentErrors) Error() string { return fmt.Sprint("invalid arguments: ", []ua.StatusCode(e)) }
 
-// node is a Node as it is stored, in 64 bytes. The space's lock guards parent and links.
+// node is a Node as it is stored, in 80 bytes. The space's lock guards its children and links.
 type node struct {
-	id       NodeID
+	key      wire.Abridged // its id; see nodeid.go
 	shared   unique.Handle[attributes]
 	leafList *leafList // nil if it has none; never changed, as other nodes may share it
 	live     atomic.Pointer[Variable]
 	parent   *node
-	links    *links // nil for most nodes without children
+	links    *links // nil if it has none
+
+	// A node's children form a ring, in which the first follows the last.
+	lastChild, nextSibling *node
 }
 
 // attributes is what the like nodes of different machines have in common.
@@ -155,54 +158,32 @@ type attributes struct {
 	polled                                bool // has Behavior.Read and no Variable
 }
 
-// links holds what few nodes have. The references to a node's parent and type
-// definition are not among them.
-type links struct {
-	children []*node
-	forward  []link
-	rare     *rareLinks
-}
-
-// rareLinks holds what fewer still have.
-type rareLinks struct {
-	inverse  []link
-	behavior *Behavior
-	constant unique.Handle[wire.Variant] // a plant's constants are nearly all leaves
-}
-
-type link struct {
-	reference unique.Handle[NodeID]
-	target    *node
-}
-
 const typeClasses = ua.NodeClassObjectType | ua.NodeClassVariableType | ua.NodeClassReferenceType | ua.NodeClassDataType
 
-func (e *Edit) compact(n *Node) (*node, error) {
+func (d *draft) compact(n *Node) (addition, error) {
 	if n.ID.IsNull() || n.Name.Text == "" || n.Class == 0 || n.Class&(n.Class-1) != 0 {
-		return nil, fmt.Errorf("node %s (%q) needs an id, a name and a class", n.ID, n.Name.Text)
+		return addition{}, fmt.Errorf("node %s (%q) needs an id, a name and a class", n.ID, n.Name.Text)
 	}
-	stored := &node{id: n.ID, shared: e.scratchSpace().share(attributesOf(n))}
+	stored := &node{key: wire.Unabridged(n.ID), shared: d.share(attributesOf(n))}
 	stored.live.Store(n.Variable)
 	if n.Behavior != nil {
 		stored.rare().behavior = n.Behavior
 	}
-	constant, err := e.constantOf(n.Value)
+	constant, err := d.constantOf(n.Value)
 	if err != nil {
-		return nil, fmt.Errorf("node %s: %w", n.ID, err)
+		return addition{}, fmt.Errorf("node %s: %w", n.ID, err)
 	}
 	stored.setConstant(constant)
-	if len(n.Leaves) > 0 {
-		stored.leafList, err = e.compactLeaves(n)
-	}
-	return stored, err
+	leaves, variables, err := d.compactLeaves(n)
+	return addition{stored, n.Parent, leaves, variables}, err
 }
 
 // constantOf allocates nothing for a short value that another node has.
-func (e *Edit) constantOf(value any) (none unique.Handle[wire.Variant], err error) {
+func (d *draft) constantOf(value any) (none unique.Handle[wire.Variant], err error) {
 	if value == nil {
 		return none, nil
 	}
-	w := &e.scratchSpace().constant
+	w := &d.constant
 	w.B = w.B[:0]
 	if err := w.Any(value); err != nil || w.B[0] == byte(ua.TypeIDNull) {
 		return none, err
@@ -246,14 +227,14 @@ func attributesOf(n *Node) attributes {
 func (n *node) describe() Node {
 	a := n.shared.Value()
 	d := Node{
-		ID: n.id, Class: a.class, Name: a.name, DisplayName: cmp.Or(a.displayName, a.name.Text), Description: a.description,
+		ID: n.id(), Class: a.class, Name: a.name, DisplayName: cmp.Or(a.displayName, a.name.Text), Description: a.description,
 		Reference: a.reference, Type: a.typeDefinition, Notifier: a.notifier,
 		DataType: a.dataType, Rank: a.rank, Value: n.constantValue().Decode(), Variable: n.live.Load(), Writable: a.writable,
 		Abstract: a.abstract, Symmetric: a.symmetric, InverseName: a.inverseName, Definition: a.definition, Behavior: n.behavior(),
 	}
 	d.Dimensions, _ = a.dimensions.Decode().([]uint32)
 	if n.parent != nil {
-		d.Parent = n.parent.id
+		d.Parent = n.parent.id()
 	}
 	return d
 }
@@ -280,28 +261,7 @@ func (n *node) behavior() *Behavior {
 	return n.links.rare.behavior
 }
 
-func (n *node) inverse() []link {
-	if n.links == nil || n.links.rare == nil {
-		return nil
-	}
-	return n.links.rare.inverse
-}
-
-func (n *node) rare() *rareLinks {
-	if n.linked().rare == nil {
-		n.links.rare = new(rareLinks)
-	}
-	return n.links.rare
-}
-
 func (n *node) setAttributes(a attributes) { n.shared = unique.Make(a) }
-
-func (n *node) linked() *links {
-	if n.links == nil {
-		n.links = new(links)
-	}
-	return n.links
-}
 
 // sample returns the node's stored value.
 func (n *node) sample() sample {

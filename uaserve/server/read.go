@@ -252,7 +252,7 @@ func classesWith(attribute ua.AttributeID) ua.NodeClass {
 func (n *node) attribute(a *attributes, attribute ua.AttributeID) any {
 	switch attribute {
 	case ua.AttributeIDNodeID:
-		return n.id
+		return n.id()
 	case ua.AttributeIDNodeClass:
 		return int32(a.class)
 	case ua.AttributeIDBrowseName:
@@ -312,7 +312,7 @@ func (n *node) fastestSampling() time.Duration {
 		return diagnosticsInterval
 	case n.shared.Value().polled:
 		return pollInterval
-	case n.id.Namespace() == 0 && n.behavior() != nil:
+	case n.key.Namespace() == 0 && n.behavior() != nil:
 		return time.Second // the clock
 	default:
 		return 0

@@ -43,7 +43,7 @@ func newSchema(sp *space, uris []string, namespace uint16) *typeSchema {
 }
 
 func (s *typeSchema) collect(t *node) {
-	if t.id.Namespace() == s.namespace && (s.isStructure(t) || s.isEnumeration(t)) {
+	if t.id().Namespace() == s.namespace && (s.isStructure(t) || s.isEnumeration(t)) {
 		s.types = append(s.types, t)
 	}
 	for e := range s.edges(t, ua.BrowseDirectionForward) {
@@ -54,13 +54,13 @@ func (s *typeSchema) collect(t *node) {
 }
 
 func (s *typeSchema) isStructure(t *node) bool {
-	return t.shared.Value().definition != nil && t.id != Std(id.Structure) && s.builtIn(t.id) == ua.TypeIDExtensionObject
+	return t.shared.Value().definition != nil && t.id() != Std(id.Structure) && s.builtIn(t.id()) == ua.TypeIDExtensionObject
 }
 
 // isEnumeration leaves out option sets and what restricts another enumeration.
 // A field of those is declared as the integer that carries it.
 func (s *typeSchema) isEnumeration(t *node) bool {
-	return t.shared.Value().definition != nil && t.parent != nil && t.parent.id == Std(id.Enumeration)
+	return t.shared.Value().definition != nil && t.parent != nil && t.parent.id() == Std(id.Enumeration)
 }
 
 // repeatForeign adds the structures of other namespaces that lie within every
@@ -69,12 +69,12 @@ func (s *typeSchema) repeatForeign(t *node) {
 	if !s.isStructure(t) {
 		return
 	}
-	for _, f := range s.layout(t.id).fields {
+	for _, f := range s.layout(t.id()).fields {
 		inner := s.nodes.get(f.DataType)
 		switch {
-		case inner == nil || !s.isInline(inner.id) || !s.isStructure(inner) || slices.Contains(s.types, inner):
-		case inner.id == Std(id.Range) || inner.id == Std(id.EUInformation): // every client knows these
-		case t.id.Namespace() == s.namespace && (f.Optional || f.Rank != Scalar):
+		case inner == nil || !s.isInline(inner.id()) || !s.isStructure(inner) || slices.Contains(s.types, inner):
+		case inner.id() == Std(id.Range) || inner.id() == Std(id.EUInformation): // every client knows these
+		case t.id().Namespace() == s.namespace && (f.Optional || f.Rank != Scalar):
 		case !s.hasName(inner.shared.Value().name.Text):
 			s.types = append(s.types, inner)
 		}
@@ -157,8 +157,8 @@ func (s *typeSchema) writeEnumeration(t *node) {
 
 // writeStructure lists the inherited fields too, as the standard's own dictionary does.
 func (s *typeSchema) writeStructure(t *node) {
-	l := s.layout(t.id)
-	if t.id == Std(id.Union) {
+	l := s.layout(t.id())
+	if t.id() == Std(id.Union) {
 		l.kind = ua.StructureTypeStructure // the base of all unions is none itself
 	}
 	base := "ua:ExtensionObject"

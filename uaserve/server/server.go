@@ -78,7 +78,8 @@ func New(config Config) (*Server, error) {
 		lists: map[uint32][]string{}, connections: map[*connection]bool{}, sessions: map[NodeID]*Session{},
 		subscriptions: map[uint32]*subscription{}, warnings: map[string]time.Time{},
 	}
-	s.space.nodes = newIndex(0)
+	s.space.nodes = newIndex()
+	s.space.typeLinks = typeLinks{}
 	s.space.encodings = map[NodeID]NodeID{}
 	s.bindings.items = map[NodeID][]*item{}
 	s.listeners.items = map[NodeID][]*item{}

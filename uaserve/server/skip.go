@@ -42,15 +42,12 @@ func (sp *space) below(roots []NodeID) (variables []*Variable, notifiers []NodeI
 			variables = append(variables, v)
 		}
 		if n.shared.Value().notifier {
-			notifiers = append(notifiers, n.id)
+			notifiers = append(notifiers, n.id())
 		}
 		if n.leafList != nil {
 			variables = append(variables, n.leafList.live...)
 		}
-		if n.links == nil {
-			return
-		}
-		for _, child := range n.links.children {
+		for child := range n.children() {
 			visit(child)
 		}
 	}

@@ -14,6 +14,7 @@ type space struct {
 	mu        sync.RWMutex
 	nodes     index
 	leafLists leafLists
+	typeLinks typeLinks
 	encodings map[NodeID]NodeID // from a "Default Binary" node to its data type
 }
 
@@ -57,15 +58,12 @@ func (sp *space) forwardEdges(n *node, yield func(edge) bool) bool {
 			return false
 		}
 	}
-	if n.links == nil {
-		return true
-	}
-	for _, child := range n.links.children {
+	for child := range n.children() {
 		if !yield(edge{child.shared.Value().reference, child, true}) {
 			return false
 		}
 	}
-	for _, l := range n.links.forward {
+	for _, l := range n.forward() {
 		if !yield(edge{l.reference.Value(), l.target, true}) {
 			return false
 		}
@@ -87,7 +85,7 @@ func (sp *space) isSubtype(t, super NodeID) bool {
 		return true
 	}
 	for n := range sp.lineage(t) {
-		if n.id == super {
+		if n.id() == super {
 			return true
 		}
 	}
@@ -123,7 +121,7 @@ func (s *Server) References(id NodeID) (references []Reference) {
 	defer s.space.mu.RUnlock()
 	if n := s.space.lookUp(id); n != nil {
 		for e := range s.space.edges(n, ua.BrowseDirectionBoth) {
-			references = append(references, Reference{e.reference, e.target.id, e.forward})
+			references = append(references, Reference{e.reference, e.target.id(), e.forward})
 		}
 	}
 	return references
@@ -135,7 +133,7 @@ func (s *Server) Child(from NodeID, path ...string) NodeID {
 	s.space.mu.RLock()
 	defer s.space.mu.RUnlock()
 	if n := s.space.child(s.space.lookUp(from), path...); n != nil {
-		return n.id
+		return n.id()
 	}
 	return NodeID{}
 }

@@ -101,7 +101,7 @@ func TestServerObjectHasNoEmptyVariable(t *testing.T) {
 
 func TestIndexAgreesWithAMap(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	x := newIndex(0)
+	x := newIndex()
 	want := map[NodeID]*node{}
 	for range 20_000 {
 		id := named(fmt.Sprint(random.IntN(300)))
@@ -109,7 +109,7 @@ func TestIndexAgreesWithAMap(t *testing.T) {
 			t.Fatalf("%s: got %v, want %v", id, x.get(id), want[id])
 		}
 		if want[id] == nil {
-			want[id] = &node{id: id}
+			want[id] = &node{key: wire.Unabridged(id)}
 			x.put(want[id])
 		} else {
 			delete(want, id)

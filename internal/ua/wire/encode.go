@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"sync"
 	"time"
 
 	"github.com/gopcua/opcua/ua"
@@ -14,11 +15,22 @@ func Encode(v any) (Variant, error) {
 	if encoded, ok := v.(Variant); ok || v == nil {
 		return encoded, nil
 	}
-	w := Writer{B: make([]byte, 0, 64)}
+	w := spareWriters.Get().(*Writer)
+	defer releaseWriter(w)
 	if err := w.Any(v); err != nil || w.B[0] == 0 {
 		return "", err
 	}
 	return Variant(w.B), nil
+}
+
+var spareWriters = sync.Pool{New: func() any { return new(Writer) }}
+
+func releaseWriter(w *Writer) {
+	const large = 16 << 10
+	if cap(w.B) <= large {
+		w.B = w.B[:0]
+		spareWriters.Put(w)
+	}
 }
 
 // Any writes a Go value as a Variant.
