@@ -30,7 +30,7 @@ type alert struct {
 	condition  *server.Condition
 	last       machine.Alert
 	place      *list.Element
-	generation int
+	generation uint32
 }
 
 func (as *alerts) listOf(a *alert) *list.List {
@@ -115,7 +115,7 @@ func (t *machineTool) quality(outOfSight bool) ua.StatusCode {
 type interruption struct {
 	condition  *server.Condition
 	last       machine.Interruption
-	generation int
+	generation uint32
 }
 
 // showInterruption reports a reason for which a job stands still, or its end.

@@ -33,7 +33,7 @@ func (t *machineTool) addCurrentJob() {
 	in := t.newMember(list, e)
 	in.Parent = server.NodeID{}
 	t.finishMember(in, e)
-	t.edit.Link(list.ID, server.Std(id.HasOrderedComponent), in.ID)
+	t.edit.Link(list.ID, server.Std(id.HasOrderedComponent), t.currentJobID())
 }
 
 // showCurrentJob needs the jobs in their order.

@@ -32,12 +32,12 @@ type machineTool struct {
 	members    map[memberKey]*element        // those directly below the root
 	jobs       []*element                    // among the members
 	census     census
-	generation int
+	generation uint32
 	restating  bool
 
 	isDirty bool
-	unbuilt []*element                     // members that have no nodes yet
-	lists   map[string]*companion.Instance // the root's lists by path; nil while it has no nodes
+	unbuilt []*element                 // members that have no nodes yet
+	lists   map[string]*companion.List // the root's lists by path; nil while it has no nodes
 
 	alerts        alerts
 	interruptions []*interruption
@@ -59,11 +59,11 @@ func keyOf(e *machine.Element) memberKey { return memberKey{e.Kind, e.Name} }
 // element is the copy of one element.
 type element struct {
 	*machine.Element
-	facts      []fact // in the order of Facts
-	generation int
-	built      bool
+	facts      []fact    // in the order of Facts
 	identity   *identity // nil unless it shows a ProductInstanceUri
-	waiting    bool      // it is a job, and had not started when it was last in sight
+	generation uint32
+	built      bool
+	waiting    bool // it is a job, and had not started when it was last in sight
 }
 
 // fact is a value, and what shows it in each of its nodes.

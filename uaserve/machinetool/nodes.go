@@ -31,6 +31,7 @@ func (t *machineTool) build() {
 	t.unbuilt = nil
 	if root != nil {
 		root.AddTo(&t.edit)
+		root.Release()
 	}
 	t.checkProfiles()
 }
@@ -89,17 +90,17 @@ func (t *machineTool) newRoot() *companion.Instance {
 
 // addLists chooses the objects that hold the root's children.
 func (t *machineTool) addLists(root *companion.Instance) {
-	t.lists = map[string]*companion.Instance{}
+	t.lists = map[string]*companion.List{}
 	for _, path := range []string{"Monitoring", "Components", tools, plan, prognoses} {
-		t.lists[path] = root.Child(path)
+		t.lists[path] = root.Child(path).List()
 	}
 	for _, kind := range []machine.Kind{machine.Software, machine.Lamp} {
 		if t.census.kinds[kind] > 0 {
-			t.lists[layouts[kind].list] = root.Child(layouts[kind].list)
+			t.lists[layouts[kind].list] = root.Child(layouts[kind].list).List()
 		}
 	}
-	if light := t.lists[stacklight]; light != nil {
-		light.Set("StacklightMode", int32(0)) // Segmented
+	if t.lists[stacklight] != nil {
+		root.Child(stacklight).Set("StacklightMode", int32(0)) // Segmented
 	}
 	for _, path := range []string{messages, tools, plan, prognoses} {
 		list := root.Child(path)
@@ -112,20 +113,20 @@ func (t *machineTool) addLists(root *companion.Instance) {
 }
 
 // addMember adds an element, with all below it, to a list.
-func (t *machineTool) addMember(list *companion.Instance, e *element) {
+func (t *machineTool) addMember(list *companion.List, e *element) {
 	t.finishMember(t.newMember(list, e), e)
 }
 
-func (t *machineTool) newMember(list *companion.Instance, e *element) *companion.Instance {
+func (t *machineTool) newMember(list *companion.List, e *element) *companion.Instance {
 	l := layouts[e.Kind]
-	in := list.Member(l.placeholder, server.Name{Namespace: t.model.plant, Text: t.browseName(e)})
-	in.ID = memberID(list.ID, e.Kind, e.Name)
+	in := list.Member(l.placeholder, server.Name{Namespace: t.model.plant, Text: t.browseName(e)}, memberID(list.ID, e.Kind, e.Name))
 	if l.typeName != "" {
 		in.Type = t.model.types.ID(l.typeName)
 	}
 	return in
 }
 
+// finishMember is the last use of the instance.
 func (t *machineTool) finishMember(in *companion.Instance, e *element) {
 	var parts map[string]*companion.Instance
 	switch {
@@ -144,15 +145,17 @@ func (t *machineTool) finishMember(in *companion.Instance, e *element) {
 	}
 	t.fill(in, e, parts)
 	if len(e.Children) > 0 {
-		sublist := in.Child(layouts[e.Children[0].Kind].list)
+		sublist := in.Child(layouts[e.Children[0].Kind].list).List()
 		for _, c := range e.Children {
 			t.addMember(sublist, t.elements[c])
 		}
 	}
 	for _, part := range parts {
 		part.AddTo(&t.edit)
+		part.Release()
 	}
 	in.AddTo(&t.edit)
+	in.Release()
 }
 
 // browseName is an element's name, and its kind too where that list has a
@@ -209,13 +212,28 @@ func (t *machineTool) fill(in *companion.Instance, e *element, parts map[string]
 	}
 	for i, name := range e.Facts {
 		f := &e.facts[i]
+		var before *companion.Instance
 		for _, p := range places {
-			if p.fact == name {
-				f.addNode(t.connect(in, resolve(in, parts, p.path), e, name))
+			if p.fact != name {
+				continue
 			}
+			node := resolve(in, parts, p.path)
+			if before != nil && showAlike(before, node) {
+				node.Value = nil
+				node.Variable = before.Variable
+			} else {
+				f.addNode(t.connect(in, node, e, name))
+			}
+			before = node
 		}
 		t.show(f)
 	}
+}
+
+// showAlike reports whether two places of one fact can share a variable, as those
+// of a component's nameplate and of its Identification do.
+func showAlike(a, b *companion.Instance) bool {
+	return a.Variable != nil && a.Name == b.Name && a.Type == b.Type && a.DataType == b.DataType
 }
 
 // resolve returns the instance at a path, from the deepest part on the way.

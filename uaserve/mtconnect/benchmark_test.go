@@ -68,7 +68,7 @@ func BenchmarkPlant(b *testing.B) {
 		}
 		b.StopTimer()
 		b.ReportMetric((liveBytes()-before)/1e6, "live-MB")
-		if _, ok := s.Node(views[199].items[199].id); !ok {
+		if _, ok := s.Node(views[199].nodeOf(views[199].items[199])); !ok {
 			b.Fatal("the last item is not served")
 		}
 		b.StartTimer()

@@ -27,13 +27,46 @@ type builder struct {
 	edit   server.Edit
 	err    error // the first one
 
+	*workspace
+}
+
+// workspace holds a builder's tables, and serves one builder after another.
+type workspace struct {
 	taken        map[server.NodeID]bool
 	elements     map[string]server.NodeID // components, compositions and items by their XML id
 	compositions map[string]string        // their types by id
-	units        map[string]any
-	leaves       [24]server.Node // for the item in hand
+	units        map[string]any           // encoded, and kept for later builders
 	mentions     []mention
 	started      []*item // those that are new
+	conditions   []newCondition
+}
+
+func newWorkspace() *workspace {
+	return &workspace{
+		taken: map[server.NodeID]bool{}, elements: map[string]server.NodeID{},
+		compositions: map[string]string{}, units: map[string]any{},
+	}
+}
+
+// emptied returns a workspace for the next builder: this one, unless it has grown large.
+func (w *workspace) emptied() *workspace {
+	const large = 1024
+	if len(w.taken)+len(w.elements)+len(w.units) > large {
+		return newWorkspace()
+	}
+	clear(w.taken)
+	clear(w.elements)
+	clear(w.compositions)
+	w.mentions = slices.Delete(w.mentions, 0, len(w.mentions))
+	w.started = slices.Delete(w.started, 0, len(w.started))
+	w.conditions = slices.Delete(w.conditions, 0, len(w.conditions))
+	return w
+}
+
+// newCondition is one that the server is to learn of, once its nodes exist.
+type newCondition struct {
+	condition *condition
+	info      server.ConditionInfo
 }
 
 // mention is a reference to an element that may come later, or not exist.
@@ -44,12 +77,8 @@ type mention struct {
 }
 
 func (b *builder) build() error {
-	b.building <- struct{}{}
-	defer func() { <-b.building }()
-	b.taken = map[server.NodeID]bool{}
-	b.elements = map[string]server.NodeID{}
-	b.compositions = map[string]string{}
-	b.units = map[string]any{}
+	b.workspace = <-b.workspaces
+	defer func() { b.workspaces <- b.emptied() }()
 	d := b.device.declared
 	b.noteCompositions(&d.Component)
 	node := b.instance(server.Node{
@@ -105,6 +134,12 @@ func (b *builder) instance(n server.Node) *companion.Instance {
 	return node
 }
 
+// add is the last use of an instance.
+func (b *builder) add(node *companion.Instance) {
+	node.AddTo(&b.edit)
+	node.Release()
+}
+
 func (b *builder) must(kind server.NodeID, err error) server.NodeID {
 	b.err = cmp.Or(b.err, err)
 	return kind
@@ -150,8 +185,9 @@ func (b *builder) addComponent(node *companion.Instance, c *ingest.Component, no
 	for i, name := range compositionNames(c.Compositions) {
 		b.addComposition(node.Child("Compositions"), &c.Compositions[i], name)
 	}
+	component := new(node.ID)
 	for i, name := range itemNames(c.Items, b.compositions) {
-		b.addItem(node.ID, c.Items[i], name)
+		b.addItem(component, c.Items[i], name)
 	}
 	for i, name := range componentNames(c.Children) {
 		child := c.Children[i]
@@ -161,7 +197,7 @@ func (b *builder) addComponent(node *companion.Instance, c *ingest.Component, no
 			b.addComponent(b.element(node.Child("Components"), child.ID, name, kind), child, node.ID)
 		}
 	}
-	node.AddTo(&b.edit)
+	b.add(node)
 }
 
 func (b *builder) describe(node *companion.Instance, d ingest.Description) {
@@ -180,7 +216,7 @@ func (b *builder) addComposition(folder *companion.Instance, c *ingest.Compositi
 	b.text(node, "Name", c.Name)
 	b.text(node, "Uuid", c.UUID)
 	b.describe(node, c.Description)
-	node.AddTo(&b.edit)
+	b.add(node)
 }
 
 func (b *builder) addSensor(node *companion.Instance, s *ingest.Sensor) {
@@ -203,7 +239,7 @@ func (b *builder) addSensor(node *companion.Instance, s *ingest.Sensor) {
 		b.text(channel, "Name", c.Name)
 		b.text(channel, "MTDescription", c.Description)
 		b.calibration(channel, c.Calibration)
-		channel.AddTo(&b.edit)
+		b.add(channel)
 	}
 }
 

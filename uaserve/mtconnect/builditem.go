@@ -15,23 +15,22 @@ import (
 	"swarf/uaserve/server"
 )
 
-func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name string) {
+func (b *builder) addItem(component *server.NodeID, declared *ingest.Item, name string) {
 	class := b.must(b.classOf(declared))
 	it := b.state(declared, component, b.kindOf(declared, class))
 	node := b.instance(server.Node{
-		ID: it.id, Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: component,
+		ID: b.plant.ItemID(b.source, declared), Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: *component,
 	})
-	node.Leaves = b.leaves[:0]
 	if it.kind != conditionKind {
 		node.Variable = &it.value
 	}
-	b.elements[declared.ID] = it.id
-	b.edit.Link(it.id, b.types.ID("mtc:HasMTClassType"), class)
+	b.elements[declared.ID] = node.ID
+	b.edit.Link(node.ID, b.types.ID("mtc:HasMTClassType"), class)
 	if declared.SubType != "" {
-		b.edit.Link(it.id, b.types.ID("mtc:HasMTSubClassType"), b.must(b.subClassOf(declared)))
+		b.edit.Link(node.ID, b.types.ID("mtc:HasMTSubClassType"), b.must(b.subClassOf(declared)))
 	}
-	b.mention(it.id, "mtc:HasMTComposition", declared.CompositionID)
-	b.mention(it.id, "mtc:HasMTSource", declared.Source.ComponentID, declared.Source.CompositionID, declared.Source.DataItemID)
+	b.mention(node.ID, "mtc:HasMTComposition", declared.CompositionID)
+	b.mention(node.ID, "mtc:HasMTSource", declared.Source.ComponentID, declared.Source.CompositionID, declared.Source.DataItemID)
 	b.addMetadata(node, declared)
 	b.addConstraints(node, declared.Constraints)
 	b.addResetState(node, it, declared)
@@ -42,7 +41,7 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 		b.addScale(node, declared)
 	case pointKind:
 		node.Put("EngineeringUnits", b.unit(cmp.Or(unitsOf(declared), "MILLIMETER_3D")))
-		b.addAxes(it, declared)
+		b.addAxes(it, node.ID)
 	case numberKind:
 		node.DataType = server.Std(id.Double)
 	case wordKind:
@@ -54,22 +53,21 @@ func (b *builder) addItem(component server.NodeID, declared *ingest.Item, name s
 		node.Child("EnumStrings").Variable = &it.wording.names
 		node.Child("ValueAsText").Variable = &it.wording.text
 	case messageKind:
-		b.edit.Link(component, server.Std(id.HasEventSource), it.id)
+		b.edit.Link(*component, server.Std(id.HasEventSource), node.ID)
 	case conditionKind:
 		b.addCondition(node, it, class)
 	}
 	b.addWindows(it)
 	b.addBands(it)
-	node.AddTo(&b.edit)
-	node.Release()
+	b.add(node)
 }
 
 // state returns the item of the model before, if it is still the same kind of
 // thing in the same place, and otherwise a new one.
-func (b *builder) state(declared *ingest.Item, component server.NodeID, k kind) *item {
+func (b *builder) state(declared *ingest.Item, component *server.NodeID, k kind) *item {
 	it := b.before.item(declared.ID)
-	if it == nil || it.kind != k || it.component != component || !sameMeaning(it.declared, declared) {
-		it = &item{id: b.plant.ItemID(b.source, declared), component: component, kind: k}
+	if it == nil || it.kind != k || *it.component != *component || !sameMeaning(it.declared, declared) {
+		it = &item{component: component, kind: k}
 		b.started = append(b.started, it)
 	}
 	it.declared = declared
@@ -86,12 +84,9 @@ func sameMeaning(a, b *ingest.Item) bool {
 func (b *builder) start() {
 	for _, it := range b.started {
 		it.substitute(0)
-		if c := it.condition; c != nil {
-			node, _ := b.server.Node(it.id)
-			c.events = b.server.NewCondition(server.ConditionInfo{
-				ID: it.id, Type: b.types.ID("mtc:MTConditionEventType"), Source: c.source, Name: node.Name.Text, Class: c.class,
-			})
-		}
+	}
+	for _, c := range b.conditions {
+		c.condition.events = b.server.NewCondition(c.info)
 	}
 }
 
@@ -163,31 +158,34 @@ func (b *builder) addScale(node *companion.Instance, it *ingest.Item) {
 	}
 }
 
-// unit encodes each of a device's units once, as gopcua's encoder is slow.
+// unit encodes each unit once for many devices, as gopcua's encoder is slow.
 func (b *builder) unit(name string) any {
 	if b.units[name] == nil {
 		body, err := ua.Encode(companion.Unit(name))
-		b.err = cmp.Or(b.err, err)
+		if err != nil {
+			b.err = cmp.Or(b.err, err)
+			return nil
+		}
 		b.units[name] = server.Struct{Encoding: server.Std(id.EUInformation_Encoding_DefaultBinary), Body: body}
 	}
 	return b.units[name]
 }
 
 // addAxes adds X, Y and Z, which are items of their own in swarf's tables.
-func (b *builder) addAxes(whole *item, declared *ingest.Item) {
+func (b *builder) addAxes(whole *item, parent server.NodeID) {
 	if whole.has().point == nil {
 		whole.edit().point = &point{whole: whole}
 	}
-	for i, axis := range declared.Axes {
+	for i, axis := range whole.declared.Axes {
 		it := b.state(axis, whole.component, sampleKind)
 		it.edit().point = whole.has().point
 		node := b.instance(server.Node{
-			ID: it.id, Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: whole.id,
+			ID: b.plant.ItemID(b.source, axis), Name: b.plant.Name("XYZ"[i : i+1]), Type: server.Std(id.AnalogUnitType), Parent: parent,
 			DataType: server.Std(id.Double), Variable: &it.value,
 		})
 		node.Put("EngineeringUnits", b.unit(unitsOf(axis)))
 		b.addWindows(it)
-		node.AddTo(&b.edit)
+		b.add(node)
 	}
 }
 
@@ -197,7 +195,7 @@ func (b *builder) addWindows(it *item) {
 		it.edit().windows = new(plant.Windows)
 	}
 	if it.has().windows != nil {
-		b.plant.AddWindows(&b.edit, it.id, it.has().windows, planned)
+		b.plant.AddWindows(&b.edit, b.nodeOf(it), it.has().windows, planned)
 	}
 }
 
@@ -212,7 +210,7 @@ func (b *builder) addBands(it *item) {
 	if it.has().bands == nil {
 		it.edit().bands = new(plant.Bands)
 	}
-	b.plant.AddBands(&b.edit, it.id, it.has().bands, planned)
+	b.plant.AddBands(&b.edit, b.nodeOf(it), it.has().bands, planned)
 }
 
 // watched returns the id of the item, in the same component, that a condition
@@ -230,22 +228,26 @@ func watched(it *ingest.Item) string {
 
 // addCondition links a condition to its source, and adds the state of Table 82.
 func (b *builder) addCondition(node *companion.Instance, it *item, class server.NodeID) {
+	source := *it.component
+	if name := watched(it.declared); name != "" {
+		source = b.plant.ItemID(b.source, &ingest.Item{ID: name, Device: it.declared.Device})
+		b.edit.Link(*it.component, server.Std(id.HasEventSource), source)
+	}
+	b.edit.Link(source, server.Std(id.HasCondition), node.ID)
 	if it.condition == nil {
-		it.condition = &condition{item: it, class: class, source: it.component}
+		it.condition = &condition{item: it}
+		b.conditions = append(b.conditions, newCondition{it.condition, server.ConditionInfo{
+			ID: node.ID, Type: b.types.ID("mtc:MTConditionEventType"), Source: source, Name: node.Name.Text, Class: class,
+		}})
 	}
 	c := it.condition
-	if name := watched(it.declared); name != "" {
-		c.source = b.plant.ItemID(b.source, &ingest.Item{ID: name, Device: it.declared.Device})
-		b.edit.Link(it.component, server.Std(id.HasEventSource), c.source)
-	}
-	b.edit.Link(c.source, server.Std(id.HasCondition), it.id)
 
 	active := b.instance(server.Node{
 		ID: node.ChildID("ActiveState"), Name: b.types.Name("mtc:ActiveState"), Type: server.Std(id.TwoStateVariableType),
-		Parent: it.id, Variable: &c.active,
+		Parent: node.ID, Variable: &c.active,
 	})
 	active.Child("Id").Variable = &c.activeID
-	active.AddTo(&b.edit)
+	b.add(active)
 	state := func(name, dataType string, v *server.Variable) {
 		b.property(node, b.types.Name(name), server.Node{DataType: b.types.ID(dataType), Variable: v})
 	}

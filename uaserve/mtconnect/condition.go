@@ -35,8 +35,6 @@ var qualifiers = map[string]int32{"HIGH": 0, "LOW": 1}
 // event. While the source is lost the branches stay, with a Bad quality.
 type condition struct {
 	item   *item
-	source server.NodeID // the component, or the item that it watches
-	class  server.NodeID
 	events *server.Condition
 
 	standing []pipeline.Condition // the last row's Active, oldest first

@@ -19,8 +19,7 @@ import (
 // changes. A plant has tens of thousands, so what few need is behind pointers.
 type item struct {
 	value     server.Variable
-	id        server.NodeID
-	component server.NodeID
+	component *server.NodeID // which its siblings share
 	declared  *ingest.Item
 	kind      kind
 	warned    bool // of a window that is not served
@@ -32,6 +31,7 @@ type item struct {
 
 // rareState is what few items have.
 type rareState struct {
+	id      server.NodeID // see nodeOf
 	entries []entry
 	point   *point // of a three-space sample and of its axes
 	windows *plant.Windows
@@ -55,6 +55,14 @@ func (it *item) edit() *rareState {
 		it.rare = new(rareState)
 	}
 	return it.rare
+}
+
+// nodeOf returns an item's id, which it keeps from then on. Most items never need it.
+func (v *View) nodeOf(it *item) server.NodeID {
+	if it.edit().id.IsNull() {
+		it.rare.id = v.plant.ItemID(v.source, it.declared)
+	}
+	return it.rare.id
 }
 
 // point gathers the three blocks of a three-space sample.
@@ -189,7 +197,7 @@ func (v *View) applyMessage(it *item, row *pipeline.Event, current bool) {
 	if current || !v.server.EventsWanted() {
 		return
 	}
-	event := server.Event{Type: v.messageEventType, Source: it.id, Message: text, Severity: plant.InfoSeverity, Time: row.Time}
+	event := server.Event{Type: v.messageEventType, Source: v.nodeOf(it), Message: text, Severity: plant.InfoSeverity, Time: row.Time}
 	if code != "" {
 		event.Fields = server.Fields{"NativeCode": code}
 	}
@@ -204,7 +212,7 @@ func (v *View) applyReset(it *item, row *pipeline.Event) {
 			it.has().resetReason.SetStatus(ua.StatusBadOutOfRange, row.Time)
 		}
 	}
-	v.plant.EmitReset(it.component, it.id, row)
+	v.plant.EmitReset(*it.component, v.nodeOf(it), row)
 }
 
 // enumerated returns the value of a word in one of the NodeSet's enumerations.

@@ -41,7 +41,7 @@ func (b *builder) constant(node *companion.Instance, name string, dataType uint3
 func (b *builder) property(node *companion.Instance, name server.Name, n server.Node) {
 	n.Name = name
 	n.Type = server.Std(id.PropertyType)
-	node.Leaves = append(node.Leaves, n)
+	node.AddLeaf(n)
 }
 
 // parsed adds the value that a text stands for. If it stands for none, or the

@@ -43,9 +43,9 @@ type model struct {
 
 	vocabularies map[server.NodeID]*vocabulary // by class type; never changes
 
-	// building admits a builder for each processor. More would finish no sooner,
+	// workspaces admits a builder for each processor. More would finish no sooner,
 	// and when a plant connects all their edits would be in memory at once.
-	building chan struct{}
+	workspaces chan *workspace
 
 	mu     sync.Mutex      // guards labels, and the adding of types
 	labels map[string]bool // the names that a device shows without its source
@@ -65,8 +65,11 @@ func New(s *server.Server, config Config) (*Model, error) {
 		messageEncoding:  p.Types.Encoding("mtc:MessageDataType"),
 		messageEventType: p.Types.ID("mtc:MTMessageEventType"),
 		vocabularies:     map[server.NodeID]*vocabulary{},
-		building:         make(chan struct{}, runtime.GOMAXPROCS(0)),
+		workspaces:       make(chan *workspace, runtime.GOMAXPROCS(0)),
 		labels:           map[string]bool{},
+	}
+	for range cap(m.workspaces) {
+		m.workspaces <- newWorkspace()
 	}
 	for _, r := range s.References(m.types.ID("mtc:MTControlledVocabEventClassType")) {
 		if r.Forward && r.Type == server.Std(id.HasSubtype) {

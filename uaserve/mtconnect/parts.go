@@ -48,7 +48,7 @@ func (b *builder) addParts(node *companion.Instance, it *item) {
 		it.edit().parts = new(parts)
 	}
 	for i, part := range declared {
-		node.Leaves = append(node.Leaves, server.Node{
+		node.AddLeaf(server.Node{
 			Name: b.plant.Name(part.name), Type: server.Std(id.BaseDataVariableType),
 			DataType: server.Std(part.dataType), Rank: part.rank, Variable: &it.has().parts[i],
 		})

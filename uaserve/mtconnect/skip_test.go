@@ -259,7 +259,7 @@ func TestViewIsBuiltAgainAfterAPanic(t *testing.T) {
 			s.drain()
 			s.refresh(t)
 			s.expect("-", "-")
-			if left := len(r.model.model.labels) + len(r.model.model.building); left > 0 {
+			if left := len(r.model.model.labels) + cap(r.model.model.workspaces) - len(r.model.model.workspaces); left > 0 {
 				t.Errorf("%d names or builders are still counted", left)
 			}
 

@@ -289,7 +289,7 @@ func (v *View) applyWindow(it *item, row *pipeline.Window) {
 	if it.has().windows == nil {
 		it.edit().windows = new(plant.Windows)
 	}
-	if err := v.plant.SetWindow(it.id, it.has().windows, row); err != nil && !it.warned {
+	if err := v.plant.SetWindow(v.nodeOf(it), it.has().windows, row); err != nil && !it.warned {
 		it.warned = true
 		v.log.Warn("a window is not served over OPC UA", "source", v.source, "window", row.Name, "error", err)
 	}
@@ -303,7 +303,7 @@ func (v *View) applySpectra(rows []pipeline.Spectrum) {
 		if it == nil || it.has().bands == nil {
 			continue
 		}
-		if err := v.plant.SetBands(it.id, it.has().bands, bands); err != nil {
+		if err := v.plant.SetBands(v.nodeOf(it), it.has().bands, bands); err != nil {
 			v.log.Warn("some bands are not served over OPC UA", "source", v.source, "item", it.declared.ID, "error", err)
 		}
 	}

@@ -21,8 +21,8 @@ type Instance struct {
 	Stem string
 
 	// Packed makes server.Node.Leaves of the variables below it that have no
-	// children. They take far less memory, but cannot be linked to. Set it before
-	// asking for a child.
+	// children. They take far less memory, but cannot be linked to. No variable below
+	// it need have an ID before it is added. Set it before asking for a child.
 	Packed bool
 
 	// Default may give a value to each variable below it that has none at AddTo.
@@ -32,6 +32,8 @@ type Instance struct {
 	types    *Types
 	declared *declaration // nil unless its parent's type declares it
 	children []*Instance
+
+	leafStorage *[]server.Node // from Types.spareLeaves, while Leaves uses it
 }
 
 // New starts an instance of n.Type. The node needs a string ID, a Name and a
@@ -47,7 +49,7 @@ func (t *Types) New(n server.Node) *Instance {
 		}
 	}
 	in := t.spareInstances.Get().(*Instance)
-	*in = Instance{Node: n, types: t}
+	*in = Instance{Node: n, types: t, children: in.children}
 	return in
 }
 
@@ -80,7 +82,7 @@ func (in *Instance) Put(name string, value any) {
 	}
 	leaf := in.mustFind(name).node
 	leaf.Value = value
-	in.Leaves = append(in.Leaves, leaf)
+	in.AddLeaf(leaf)
 }
 
 // DataTypeOf returns the declared data type of a child, which is null if there
@@ -114,46 +116,70 @@ func (in *Instance) Member(placeholder string, name server.Name) *Instance {
 
 // ChildID returns the id that a child of this name has.
 func (in *Instance) ChildID(name string) server.NodeID {
+	in.identify()
 	return server.StringID(in.ID.Namespace(), cmp.Or(in.Stem, in.ID.Text())+"/"+name)
 }
 
 // AddTo adds the instance with its chosen and mandatory children, and returns
 // its id. A variable without a value reads as BadWaitingForInitialData.
-// Afterwards the instance forgets its children, so that it is cheap to keep for
-// Member and ChildID. A child that was packed must not be used again.
+// Afterwards the children of a packed instance must not be used again; see List.
 func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
+	in.identify()
 	in.complete()
-	spare := in.types.spareLeaves.Get().(*[]server.Node)
-	leaves := append(*spare, in.Leaves...)
 	for _, child := range in.children {
 		child.complete()
 		if in.packs(child) {
-			leaves = append(leaves, child.Node)
+			in.AddLeaf(child.Node)
 		}
 	}
-	in.Leaves = leaves
 	edit.Add(in.Node)
-	in.Leaves = nil
-	clear(leaves)
-	*spare = leaves[:0]
-	in.types.spareLeaves.Put(spare)
+	in.releaseLeaves()
 
 	for _, child := range in.children {
 		if !in.packs(child) {
 			child.AddTo(edit)
-			continue
 		}
-		child.Release()
+		if in.Packed {
+			child.Release()
+		}
 	}
-	in.children = nil
+	clear(in.children)
+	in.children = in.children[:0]
 	return in.ID
 }
 
-// Release lets another instance have this one's storage. It is optional, and the last use.
+// AddLeaf adds one of server.Node.Leaves, which the instance's type need not declare.
+func (in *Instance) AddLeaf(n server.Node) {
+	if in.leafStorage == nil {
+		in.leafStorage = in.types.spareLeaves.Get().(*[]server.Node)
+		in.Leaves = append(*in.leafStorage, in.Leaves...)
+	}
+	in.Leaves = append(in.Leaves, n)
+}
+
+func (in *Instance) releaseLeaves() {
+	if in.leafStorage != nil {
+		clear(in.Leaves)
+		*in.leafStorage = in.Leaves[:0]
+		in.types.spareLeaves.Put(in.leafStorage)
+	}
+	in.leafStorage = nil
+	in.Leaves = nil
+}
+
+// Release lets another instance have the storage of one that has been added. It is
+// optional, and the last use.
 func (in *Instance) Release() {
 	types := in.types
-	*in = Instance{}
+	*in = Instance{children: in.children[:0]}
 	types.spareInstances.Put(in)
+}
+
+// identify gives an id to a variable that start has left without one.
+func (in *Instance) identify() {
+	if in.ID.IsNull() && in.declared != nil {
+		in.ID = server.StringID(in.Parent.Namespace(), in.Parent.Text()+"/"+in.Name.Text)
+	}
 }
 
 func (in *Instance) complete() {
@@ -199,6 +225,7 @@ func (in *Instance) find(name string) *declaration {
 func (in *Instance) mustFind(name string) *declaration {
 	d := in.find(name)
 	if d == nil {
+		in.identify()
 		panic("companion: " + in.ID.String() + " can have no child " + name)
 	}
 	return d
@@ -215,11 +242,15 @@ func (in *Instance) child(d *declaration) *Instance {
 	return child
 }
 
+// start leaves the id of a likely leaf for later, as most never need one.
 func (in *Instance) start(d *declaration, name server.Name) *Instance {
+	in.identify()
 	child := in.types.spareInstances.Get().(*Instance)
-	*child = Instance{Node: d.node, Packed: in.Packed, Default: in.Default, types: in.types, declared: d}
-	child.ID = in.ChildID(name.Text)
+	*child = Instance{Node: d.node, Packed: in.Packed, Default: in.Default, types: in.types, declared: d, children: child.children}
 	child.Name = name
 	child.Parent = in.ID
+	if !in.Packed || in.Stem != "" || child.Class != ua.NodeClassVariable {
+		child.ID = in.ChildID(name.Text)
+	}
 	return child
 }

@@ -78,6 +78,7 @@ func (p *Plant) addBand(edit *server.Edit, item server.NodeID, b *band) {
 	node.Child("Segments").Variable = &b.segments
 	node.Child("Partial").Variable = &b.partial
 	node.AddTo(edit)
+	node.Release()
 }
 
 // FirstSpectrum returns the leading rows that belong to one window of one item.

@@ -84,6 +84,9 @@ func join(parts []pipeline.Event) pipeline.Event {
 // keepLast leaves each condition and data set of a snapshot its last row, which
 // has the whole state, with the latest time of them all. Its Cleared is not whole.
 func keepLast(events []pipeline.Event) []pipeline.Event {
+	if !repeatsAnItem(events) {
+		return events
+	}
 	kept := make([]pipeline.Event, 0, len(events))
 	places := map[*ingest.Item]int{}
 	for _, e := range events {
@@ -100,4 +103,18 @@ func keepLast(events []pipeline.Event) []pipeline.Event {
 		}
 	}
 	return kept
+}
+
+// repeatsAnItem reports whether a condition or a data set has several rows.
+func repeatsAnItem(events []pipeline.Event) bool {
+	seen := map[*ingest.Item]bool{}
+	for i := range events {
+		if e := &events[i]; isReplayed(e) {
+			if seen[e.Item] {
+				return true
+			}
+			seen[e.Item] = true
+		}
+	}
+	return false
 }

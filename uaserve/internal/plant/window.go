@@ -83,6 +83,7 @@ func (p *Plant) addWindow(edit *server.Edit, item server.NodeID, w *window) {
 	node.Child("Exact").Variable = &w.exact
 	node.Child("Partial").Variable = &w.partial
 	node.AddTo(edit)
+	node.Release()
 }
 
 // SetWindow publishes a closed window below an item's node, and adds its
