@@ -69,9 +69,12 @@ func formatNumber(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64)
 
 // parse reads a text as a value of a fact.
 func parse(f Fact, s string) Value {
-	n, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
-	if err != nil {
-		n = ingest.Null()
+	n := ingest.Null()
+	// ParseFloat allocates its error, and no finite number begins with a letter.
+	if digits := strings.TrimSpace(s); digits != "" && digits[0] < 'A' {
+		if parsed, err := strconv.ParseFloat(digits, 64); err == nil {
+			n = parsed
+		}
 	}
 	return convert(f, f.form(), s, n)
 }
