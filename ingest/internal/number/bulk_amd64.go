@@ -29,6 +29,12 @@ func appendBulk(dst []float64, text []byte, low, high byte) (values []float64, u
 	if len(text) < 2*blockBytes+wordBytes || !cpu.X86.HasAVX2 || !cpu.X86.HasBMI1 || !cpu.X86.HasPOPCNT {
 		return dst, 0, 0
 	}
+	return appendChunks(dst, text, low, high)
+}
+
+// appendChunks stands apart because of its large frame. A position's three numbers
+// would otherwise double the stack of every source's reader.
+func appendChunks(dst []float64, text []byte, low, high byte) (values []float64, used, bad int) {
 	var edges [chunkBytes + 8]uint16
 	short := true // as far as we know
 	for len(text)-used >= blockBytes+wordBytes {
