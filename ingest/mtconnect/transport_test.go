@@ -95,7 +95,6 @@ func TestADirectStreamGoesAsByNetHTTP(t *testing.T) {
 		"refusal":          {answer: "HTTP/1.1 404 Not Found\r\n\r\nabc"},
 		"redirect":         {answer: "HTTP/1.1 307 Temporary Redirect\r\nLocation: " + elsewhere + "\r\n\r\n"},
 		"long header":      {answer: ok + "X: " + strings.Repeat("x", 10_000) + "\r\n\r\nabc"},
-		"endless header":   {answer: ok + "X: " + strings.Repeat("x", maxHeaderBytes) + "\r\n\r\nabc"},
 		"header cut short": {answer: ok},
 		"not HTTP":         {answer: "2026-01-01T00:00:00Z|avail|AVAILABLE\n"},
 		"no answer":        {},
@@ -115,27 +114,43 @@ func TestADirectStreamGoesAsByNetHTTP(t *testing.T) {
 	}
 }
 
+func TestADirectStreamLimitsItsHeadersAndNotItsBody(t *testing.T) {
+	huge := strings.Repeat("x", maxHeaderBytes)
+	for _, inHeader := range []bool{true, false} {
+		text := "HTTP/1.1 200 OK\r\n\r\n" + huge
+		if inHeader {
+			text = "HTTP/1.1 200 " + huge + "\r\n\r\n"
+		}
+		url, _ := cannedServer(t, text, true)
+		n, err := readStream(t.Context(), url, time.Hour)
+		if inHeader && !strings.Contains(fmt.Sprint(err), "over the limit") || !inHeader && n != maxHeaderBytes {
+			t.Errorf("in the header: %v; %d bytes, %.100v", inHeader, n, err)
+		}
+	}
+}
+
+// readStream returns the length of a direct stream.
+func readStream(ctx context.Context, url string, silence time.Duration) (int64, error) {
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil) // the address is sound
+	answer, err := (&transport{config: new(Config), silence: silence, streams: true}).RoundTrip(request)
+	if err != nil {
+		return 0, err
+	}
+	defer answer.Body.Close()
+	return io.Copy(io.Discard, answer.Body)
+}
+
 func TestADirectStreamEndsWithItsContextOrInSilence(t *testing.T) {
 	const begun = "HTTP/1.1 200 OK\r\n\r\n"
 	for _, answer := range []string{"", begun} {
 		url, _ := cannedServer(t, answer, false)
-		read := func(ctx context.Context, silence time.Duration) error {
-			request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil) // the address is sound
-			answer, err := (&transport{config: new(Config), silence: silence, streams: true}).RoundTrip(request)
-			if err != nil {
-				return err
-			}
-			defer answer.Body.Close()
-			_, err = io.ReadAll(answer.Body)
-			return err
-		}
 		// On a slow machine it is the write that runs out of time.
-		if err := read(t.Context(), 20*time.Millisecond); !is[silenceError](err) && !isTimeout(err) {
+		if _, err := readStream(t.Context(), url, 20*time.Millisecond); !is[silenceError](err) && !isTimeout(err) {
 			t.Errorf("silence after %q gives %v", answer, err)
 		}
 		ctx, cancel := context.WithCancel(t.Context())
 		time.AfterFunc(20*time.Millisecond, cancel)
-		if err := read(ctx, time.Hour); !errors.Is(err, context.Canceled) {
+		if _, err := readStream(ctx, url, time.Hour); !errors.Is(err, context.Canceled) {
 			t.Errorf("the context's end after %q gives %v", answer, err)
 		}
 	}
@@ -154,11 +169,12 @@ func TestAnIdleConnectionOutlastsACollectionAndIsClosed(t *testing.T) {
 	outcomeOf(t.Context(), single, url, 10)
 	runtime.KeepAlive(general)
 	runtime.GC()
-	if single.general.Value() == nil {
-		t.Fatal("the transport of an idle connection is lost")
-	}
 	single.CloseIdleConnections()
-	<-asked
+	select {
+	case <-asked:
+	case <-time.After(time.Minute):
+		t.Error("the idle connection stays open")
+	}
 }
 
 func TestOnlyPlainRequestsAreDirect(t *testing.T) {

@@ -198,3 +198,28 @@ func TestWhatLosesNothingIsForgiven(t *testing.T) {
 		}
 	}
 }
+
+func TestABuilderLeavesNothingOfOneTreeInTheNext(t *testing.T) {
+	var b Builder
+	for _, doc := range []string{
+		`<A x="1"><B y="2" z="3">text</B><C/></A>`,
+		`<A>` + strings.Repeat(`<B y="4"><C/></B>`, maxBlock) + `</A>`,
+		`{"A":{"B":{"y":"5"}}}`,
+		`<A><B/></A>`,
+	} {
+		want, _ := Parse([]byte(doc)) // an error shows in the other
+		got, err := b.Parse([]byte(doc))
+		if err != nil || describe(got) != describe(want) {
+			t.Errorf("%.40s gives %.100s: %v", doc, describe(got), err)
+		}
+		b.Reset()
+	}
+}
+
+func describe(n *Node) string {
+	parts := []string{fmt.Sprint(n.Name, n.attrs, n.Text, n.Cut)}
+	for c := range n.All() {
+		parts = append(parts, describe(c))
+	}
+	return "(" + strings.Join(parts, " ") + ")"
+}

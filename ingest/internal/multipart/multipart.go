@@ -142,7 +142,7 @@ func (r *Reader) fill(need int) error {
 // await is fill for a buffer that is used up. It holds none until bytes come.
 func (r *Reader) await() error {
 	if r.borrowed != nil {
-		*r.borrowed = r.buf
+		*r.borrowed = r.buf[:0]
 		spareBuffers.Put(r.borrowed)
 	}
 	r.borrowed = nil
@@ -154,7 +154,8 @@ func (r *Reader) await() error {
 		return err
 	}
 	r.borrowed = spareBuffers.Get().(*[]byte)
-	r.buf = append((*r.borrowed)[:0], r.first[:n]...)
+	r.buf = *r.borrowed
+	r.buf = append(r.buf, r.first[:n]...)
 	return nil
 }
 

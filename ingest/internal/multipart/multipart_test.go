@@ -91,3 +91,30 @@ func FuzzMultipart(f *testing.F) {
 		}
 	})
 }
+
+func TestAPartOutlastsTheWaitsOfOtherReaders(t *testing.T) {
+	var readers []*Reader
+	for _, letter := range []string{"a", "b", "c"} {
+		var parts []io.Reader // each a read of its own, so that the buffer is used up between them
+		for range 5 {
+			parts = append(parts, strings.NewReader("--B\r\nContent-Length: 40\r\n\r\n"+strings.Repeat(letter, 40)+"\r\n"))
+		}
+		readers = append(readers, NewReader(io.MultiReader(parts...), "B"))
+	}
+	for range 5 {
+		var parts [3][]byte
+		for i, r := range readers {
+			parts[i], _ = r.Next() // an error shows as a missing part
+		}
+		for i, letter := range []string{"a", "b", "c"} {
+			if string(parts[i]) != strings.Repeat(letter, 40) {
+				t.Fatalf("reader %s gives %q", letter, parts[i])
+			}
+		}
+	}
+	for _, r := range readers {
+		if _, err := r.Next(); !errors.Is(err, io.EOF) || r.buf != nil {
+			t.Errorf("a reader that has waited in vain holds %d bytes: %v", cap(r.buf), err)
+		}
+	}
+}
