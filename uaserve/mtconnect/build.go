@@ -35,23 +35,31 @@ type workspace struct {
 	taken        map[server.NodeID]bool
 	elements     map[string]server.NodeID // components, compositions and items by their XML id
 	compositions map[string]string        // their types by id
-	units        map[string]any           // encoded, and kept for later builders
 	mentions     []mention
 	started      []*item // those that are new
 	conditions   []newCondition
+
+	// These hold for later builders too.
+	units   map[string]any // encoded
+	classes map[classKey]server.NodeID
+}
+
+type classKey struct {
+	category ingest.Category
+	itemType string
 }
 
 func newWorkspace() *workspace {
 	return &workspace{
 		taken: map[server.NodeID]bool{}, elements: map[string]server.NodeID{},
-		compositions: map[string]string{}, units: map[string]any{},
+		compositions: map[string]string{}, units: map[string]any{}, classes: map[classKey]server.NodeID{},
 	}
 }
 
 // emptied returns a workspace for the next builder: this one, unless it has grown large.
 func (w *workspace) emptied() *workspace {
 	const large = 1024
-	if len(w.taken)+len(w.elements)+len(w.units) > large {
+	if len(w.taken)+len(w.elements)+len(w.units)+len(w.classes) > large {
 		return newWorkspace()
 	}
 	clear(w.taken)

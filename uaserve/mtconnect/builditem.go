@@ -16,7 +16,7 @@ import (
 )
 
 func (b *builder) addItem(component *server.NodeID, declared *ingest.Item, name string) {
-	class := b.must(b.classOf(declared))
+	class := b.class(declared)
 	it := b.state(declared, component, b.kindOf(declared, class))
 	node := b.instance(server.Node{
 		ID: b.plant.ItemID(b.source, declared), Name: b.plant.Name(name), Type: b.types.ID(typeDefinitions[it.kind]), Parent: *component,
@@ -60,6 +60,19 @@ func (b *builder) addItem(component *server.NodeID, declared *ingest.Item, name 
 	b.addWindows(it)
 	b.addBands(it)
 	b.add(node)
+}
+
+// class is classOf, which a workspace asks once for each type of item.
+func (b *builder) class(it *ingest.Item) server.NodeID {
+	key := classKey{it.Category, it.Type}
+	if b.classes[key].IsNull() {
+		class, err := b.classOf(it)
+		if err != nil {
+			return b.must(class, err)
+		}
+		b.classes[key] = class
+	}
+	return b.classes[key]
 }
 
 // state returns the item of the model before, if it is still the same kind of
@@ -151,6 +164,9 @@ func (b *builder) addResetState(node *companion.Instance, it *item, declared *in
 func (b *builder) addScale(node *companion.Instance, it *ingest.Item) {
 	node.DataType = server.Std(id.Double)
 	node.Put("EngineeringUnits", b.unit(unitsOf(it)))
+	if it.Constraints.Minimum == "" { // as for most, and an error of strconv is garbage
+		return
+	}
 	low, lowErr := strconv.ParseFloat(it.Constraints.Minimum, 64)
 	high, highErr := strconv.ParseFloat(it.Constraints.Maximum, 64)
 	if lowErr == nil && highErr == nil {
