@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"maps"
+	"slices"
 
 	"github.com/klauspost/compress/s2"
 )
@@ -31,7 +32,7 @@ const (
 type packer struct {
 	plain, block []byte
 	expanded     []byte            // a source's block
-	wanted       map[string]bool   // the keys to unpack; true for one that is deleted
+	wanted       map[string]Change // of each key to unpack: its deletion, if it has one
 	moving       map[string][]byte // the keys to pack, with borrowed values
 }
 
@@ -55,28 +56,31 @@ func (p *packer) prepare(src *source, changes []Change) {
 	if src.packed == nil || src.isBurst(changes) {
 		return
 	}
-	clear(p.wanted)
+	defer func() { clear(p.wanted) }()
 	for _, c := range changes {
 		if src.isUnpacked(c.Key) && c.Op != Delete {
 			continue
 		}
 		if p.wanted == nil {
-			p.wanted = map[string]bool{}
+			p.wanted = map[string]Change{}
 		}
-		p.wanted[c.Key] = p.wanted[c.Key] || c.Op == Delete
+		if p.wanted[c.Key].Op != Delete {
+			p.wanted[c.Key] = c
+		}
 	}
 	if len(p.wanted) == 0 {
 		return
 	}
 	for key, value := range p.entries(src.packed) {
-		deleted, wanted := p.wanted[string(key)]
+		c, wanted := p.wanted[string(key)]
 		switch {
-		case deleted: // only a new block can be without it
+		case c.Op == Delete: // only a new block can be without it
 			src.state = src.wholeState()
 			src.packed = nil
 			return
 		case wanted:
-			src.state[string(key)] = bytes.Clone(value)
+			room := slices.Grow([]byte(nil), max(len(value), len(c.Value)))
+			src.state[c.Key] = append(room, value...)
 		}
 	}
 }
@@ -114,18 +118,16 @@ func (p *packer) takeStill(src *source, changes []Change) {
 	if still < max(leastPacked, len(changes)) || src.stateBytes > mostPacked || src.number < src.packAt {
 		return
 	}
-	changed := make(map[string][]byte, len(changes))
+	maps.Copy(p.moving, src.state)
 	for _, c := range changes {
-		if value, exists := src.state[c.Key]; exists {
-			changed[c.Key] = value
-		}
+		delete(p.moving, c.Key)
 	}
-	for key, value := range src.state {
-		if _, stays := changed[key]; !stays {
-			p.moving[key] = value
-		}
+	for key := range p.moving {
+		delete(src.state, key)
 	}
-	src.state = changed
+	if len(p.moving) > 4*leastPacked { // a map keeps its room, and this is more than will soon be needed
+		src.state = maps.Collect(maps.All(src.state))
+	}
 	src.packAt = src.number + packEvery
 }
 
