@@ -15,6 +15,10 @@ const (
 	// commitBytes of complete messages are committed before linger is up.
 	commitBytes = 2 << 20
 
+	// A commit with more than smallCommit bytes of complete messages has its buffers
+	// already, and would only keep others from their turns.
+	smallCommit = 64 << 10
+
 	// maxCommitBytes is half of what the spool takes at once. Only the rows of a
 	// single observation of millions of samples can exceed it.
 	maxCommitBytes = 256 << 20
@@ -57,6 +61,9 @@ func (s *Stream) commit(ctx context.Context) {
 		return
 	}
 	c.changed = false
+	if turns := s.config.Shared.committing; s.encoder.Size() <= smallCommit && s.awaitTurn(turns, ctx.Done()) {
+		defer turns.give()
+	}
 	c.commit = spool.Commit{
 		Source: s.config.Name, Reported: damages, Forget: c.forget,
 		Position: appendPosition(c.commit.Position[:0], s.position),

@@ -17,13 +17,7 @@ import (
 // that is not ordinary and for a request, such as a new watcher's CatchUp. Frames
 // carry their time of arrival, so the rows are the same either way.
 //
-// All sources come to that moment together, and the store takes one commit at a time.
-// If each went ahead, each would wait there with its own messages and state. So they
-// take turns, and a few sets of buffers serve them all. Nothing urgent waits for a turn.
-
-// turnWait is the longest wait for a turn. It is reached if the store holds up the
-// streams that have one, and the others must then find that out for themselves.
-const turnWait = 500 * time.Millisecond
+// The streams take turns at that moment, as shared.go says. Nothing urgent waits for those.
 
 // fewRows in each frame of a ring stay well below enoughRows.
 const fewRows = enoughRows / ringSlots / 2
@@ -76,29 +70,21 @@ func (s *Stream) CatchUp(ctx context.Context) error {
 	return s.config.Views.CatchUp(ctx)
 }
 
-// awaitTurn waits for the stream's turn if gathering has ended, but no longer than
-// until a frame needs it. It sets the timer, which must not be in use.
-func (s *Stream) awaitTurn(frameHasCome <-chan struct{}, timer *time.Timer) {
+// awaitGatheredTurn waits for the stream's turn if gathering has ended, but only until
+// a frame comes that may not wait.
+func (s *Stream) awaitGatheredTurn(frameHasCome <-chan struct{}) {
 	if !s.gathers() || s.committer.schedule.urgent || time.Now().Before(s.gatherUntil) {
 		return
 	}
-	if s.meters.ring.Load().Len() == 0 && s.encoder.Empty() {
-		return
-	}
-	timer.Reset(turnWait)
-	defer timer.Stop()
-	select {
-	case s.config.Shared.turns <- struct{}{}:
-		s.hasTurn = true
-	case <-frameHasCome:
-	case <-timer.C:
+	if s.meters.ring.Load().Len() > 0 || !s.encoder.Empty() {
+		s.hasGatheredTurn = s.awaitTurn(s.config.Shared.gathered, frameHasCome)
 	}
 }
 
-func (s *Stream) endTurn() {
-	if s.hasTurn {
-		s.hasTurn = false
-		<-s.config.Shared.turns
+func (s *Stream) endGatheredTurn() {
+	if s.hasGatheredTurn {
+		s.hasGatheredTurn = false
+		s.config.Shared.gathered.give()
 	}
 }
 

@@ -191,18 +191,17 @@ func TestGatheringChangesNoRow(t *testing.T) {
 	(&rig{T: t}).equal(play(false), watched...)
 }
 
-// takeAllTurns acts as other streams that are held up in their turns.
-func (r *rig) takeAllTurns() {
-	turns := r.Stream.config.Shared.turns
-	for range cap(turns) {
-		turns <- struct{}{}
+// takeAll acts as other streams that are held up in their turns.
+func takeAll(t turns) {
+	for range cap(t) {
+		t <- struct{}{}
 	}
 }
 
 func TestWhatEndsTheWaitForATurn(t *testing.T) {
 	fault := ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}
 	for name, then := range map[string]func(*rig){
-		"the turn":    func(r *rig) { <-r.Stream.config.Shared.turns },
+		"the turn":    func(r *rig) { r.Stream.config.Shared.gathered.give() },
 		"a condition": func(r *rig) { r.send(r.observe("system", fault)) },
 		"a stop":      func(r *rig) { r.mustStop() },
 		"time":        func(r *rig) { r.wait(turnWait) },
@@ -210,7 +209,7 @@ func TestWhatEndsTheWaitForATurn(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
 				r.startUnwatched()
-				r.takeAllTurns()
+				takeAll(r.Stream.config.Shared.gathered)
 				r.send(r.load(1))
 				r.wait(time.Second)
 				r.hasTaken(0)
@@ -222,10 +221,10 @@ func TestWhatEndsTheWaitForATurn(t *testing.T) {
 	}
 }
 
-func TestAConditionWaitsForNoTurn(t *testing.T) {
+func TestAConditionDoesNotWaitBehindTheGathered(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.startUnwatched()
-		r.takeAllTurns()
+		takeAll(r.Stream.config.Shared.gathered)
 		r.wait(time.Second - time.Millisecond)
 		r.send(r.observe("system", ingest.Observation{Detail: &ingest.Detail{Level: ingest.Fault}}))
 		r.wait(time.Millisecond)
@@ -240,7 +239,7 @@ func TestATurnIsGivenBack(t *testing.T) {
 				turns := -1
 				r.config.Shared = NewShared()
 				r.config.OnNote = func(note ingest.Note) {
-					turns = len(r.config.Shared.turns)
+					turns = len(r.config.Shared.gathered)
 					if note.Kind == "any" {
 						panic("a note")
 					}
@@ -248,10 +247,32 @@ func TestATurnIsGivenBack(t *testing.T) {
 				r.startUnwatched()
 				r.send(r.load(1), func(f *ingest.Frame) { f.Notes = append([]ingest.Note{{Kind: "first", Count: 1}}, notes...) })
 				r.wait(time.Second)
-				if left := len(r.config.Shared.turns); turns != 1 || left != 0 {
+				if left := len(r.config.Shared.gathered) + len(r.config.Shared.committing); turns != 1 || left != 0 {
 					t.Errorf("%d turns were taken, and %d still are", turns, left)
 				}
 			})
 		})
 	}
+}
+
+func TestACommitWaitsForItsTurnAndIsPausedNoLater(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.start()
+		r.deliver()
+		takeAll(r.Stream.config.Shared.committing)
+		r.deliver(r.load(1))
+		r.equal(r.rows("samples", "value"))
+		r.wait(turnWait)
+		r.equal(r.rows("samples", "value"), "1")
+
+		drain := r.store.fill()
+		r.deliver(r.load(2))
+		r.wait(pauseAfter)
+		if !r.Status().Paused {
+			t.Error("the wait for a turn has put off the pause")
+		}
+		drain()
+		r.wait(0)
+		r.equal(r.rows("samples", "value"), "1", "2")
+	})
 }

@@ -36,8 +36,9 @@ func (s *Stream) store(ctx context.Context, c *spool.Commit) error {
 		p.fired = make(chan struct{}, 1)
 		p.timer = time.AfterFunc(pauseAfter, s.announcePause)
 	}
-	p.timer.Reset(pauseAfter)
 	began := time.Now()
+	waited := min(began.Sub(s.committer.last), turnWait) // for a turn
+	p.timer.Reset(pauseAfter - waited)
 	var held time.Duration
 	err := panics.Catch(func() (err error) {
 		held, err = s.config.Store.Commit(ctx, c)

@@ -99,8 +99,9 @@ type Stream struct {
 	pause     pause
 	recovery  recovery
 
-	gatherUntil time.Time // when the frames that wait in the ring are due
-	hasTurn     bool      // see awaitTurn
+	gatherUntil     time.Time // when the frames that wait in the ring are due
+	hasGatheredTurn bool
+	turnTimer       *time.Timer // nil until it has had to wait for a turn
 }
 
 // New restores a stream from its store. It writes nothing and starts nothing.
@@ -183,7 +184,7 @@ func (s *Stream) attempt(ctx context.Context) (readErr, err error) {
 func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	defer s.endTurn()
+	defer s.endGatheredTurn()
 	var refresh <-chan struct{}
 	if s.config.Views != nil {
 		refresh = s.config.Views.Wanted()
@@ -204,7 +205,7 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 			s.commit(ctx)
 			continue
 		}
-		s.endTurn()
+		s.endGatheredTurn()
 		ready := (<-chan struct{})(busy)
 		switch {
 		case f != nil:
@@ -230,7 +231,7 @@ func (s *Stream) consume(ctx context.Context, frames *ring.Ring[ingest.Frame]) e
 		case <-ready:
 		case <-timer.C:
 			timerAt = time.Time{}
-			s.awaitTurn(ready, timer)
+			s.awaitGatheredTurn(ready)
 		case <-refresh:
 			s.config.Views.Refresh(s.pipeline)
 		case request := <-s.requests:
