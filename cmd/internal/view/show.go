@@ -2,6 +2,7 @@ package view
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"swarf/internal/panics"
@@ -110,10 +111,11 @@ func (q *Queue) next() (e *entry, paused, closed bool) {
 	}
 	if len(q.entries) > 0 {
 		e = q.entries[0]
-		q.entries[0] = nil
-		if len(q.entries) == 1 {
-			q.entries = q.entries[:0] // which keeps its room for the next
+		const few = 16
+		if len(q.entries) <= few {
+			q.entries = slices.Delete(q.entries, 0, 1) // which keeps its room for the next
 		} else {
+			q.entries[0] = nil
 			q.entries = q.entries[1:]
 		}
 		q.addBytes(-e.size)
