@@ -103,9 +103,20 @@ func describeMachine(source *engine.SourceStatus, m *live.Machine) object {
 		})
 	}
 	return object{
-		"source": source.Name, "name": m.Name, "stale": m.Stale, "problem": source.Problem, "parts": knownNumber(m.Parts),
+		"source": source.Name, "name": m.Name, "stale": m.Stale, "whyStale": whyStale(source), "parts": knownNumber(m.Parts),
 		"paths": paths, "alerts": alerts, "alertCount": len(m.Alerts),
 	}
+}
+
+// whyStale says what keeps a source's machines out of sight.
+func whyStale(source *engine.SourceStatus) string {
+	switch {
+	case source.Problem != "":
+		return "Not connected: " + source.Problem
+	case source.Paused:
+		return "Paused: the spool is full or slow"
+	}
+	return "Not connected"
 }
 
 // describeStrip gives each stretch by how long ago it began and ended, since every

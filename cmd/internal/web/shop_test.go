@@ -5,7 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"swarf/cmd/internal/engine"
 	"swarf/cmd/internal/live"
+	"swarf/cmd/internal/stream"
 	"swarf/pipeline"
 	"swarf/pipeline/machine"
 )
@@ -20,6 +22,19 @@ func TestStripsLineUpWhateverEachMachinesClockSays(t *testing.T) {
 		got := fmt.Sprint(describeStrip(v.Strip("Mill", ""), "idle", now+5*second))
 		if got != "[[25000 5000 running] [5000 0 idle]]" {
 			t.Errorf("with a skew of %v the strip is %s", skew, got)
+		}
+	}
+}
+
+func TestACardTellsAPauseFromALostLink(t *testing.T) {
+	for want, status := range map[string]stream.Status{
+		"Paused: the spool is full or slow": {Paused: true},
+		"Not connected: refused":            {Paused: true, Problem: "refused"},
+		"Not connected":                     {},
+	} {
+		card := describeMachine(&engine.SourceStatus{Status: status}, &live.Machine{Stale: true})
+		if got := card["whyStale"]; got != want {
+			t.Errorf("the card says %q, want %q", got, want)
 		}
 	}
 }

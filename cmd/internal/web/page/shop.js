@@ -6,7 +6,7 @@ import { deviceName, duration, each, element, whole, write } from "./view.js";
  * @typedef {[beganAgo: number, endedAgo: number, state: string]} Stretch
  * @typedef {{name: string, state: string, program: string | null, tool: string | null, run: number | null,
  *   strip: Stretch[] | null}} Path
- * @typedef {{source: string, name: string, stale: boolean, problem: string, parts: number | null, paths: Path[] | null,
+ * @typedef {{source: string, name: string, stale: boolean, whyStale: string, parts: number | null, paths: Path[] | null,
  *   alerts: {fault: boolean, code: string, text: string, stale: boolean}[] | null, alertCount: number}} Machine
  * @typedef {{rows: Machine[] | null, stripLength: number}} Shop
  */
@@ -47,7 +47,7 @@ function showMachine(card, machine, length) {
   /** @type {Cell[]} */
   const notes = alerts.map((a) => [`${a.stale ? "Last seen: " : ""}${a.code} ${a.text}`, a.fault ? "bad" : "warn"]);
   if (machine.alertCount > alerts.length) notes.push([`and ${whole(machine.alertCount - alerts.length)} more`, "faint"]);
-  if (machine.stale) notes.unshift([machine.problem ? `Not connected: ${machine.problem}` : "Not connected", "bad"]);
+  if (machine.stale) notes.unshift([machine.whyStale, "bad"]);
   if (paths.length === 0) notes.unshift(["It reports no execution, so it has no state.", "faint"]);
   each(part(card, "notes"), notes, () => document.createElement("li"), write);
 }
