@@ -26,6 +26,7 @@ func TestWindowsGoOnAfterAStop(t *testing.T) {
 	swarf.Await(t, "swarf.yaml:2: the pattern lood matches no item; near names are load")
 	swarf.Signal(t, syscall.SIGINT)
 	swarf.Output(t)
+	holds(t, swarf.Stderr(), "swarf has stopped")
 
 	m.add(3, "load", "60")
 	m.add(3600, "load", "0")
@@ -169,7 +170,7 @@ func TestASecondProcessIsRefused(t *testing.T) {
 	p := newPlant(t)
 	config := p.configure(t, "sources: [{mtconnect: %q}]", fixture.FreeAddr(t))
 	p.run(t, config)
-	for address, want := range map[string]string{p.http: "choose another address with --http", "off": "another"} {
+	for address, want := range map[string]string{p.http: "running already? If not, choose another address with --http", "off": "another"} {
 		second := fixture.Start(t, fixture.Swarf(t, "run", "-c", config, "--http", address))
 		if status := second.Wait(t); status != 1 {
 			t.Errorf("status %d, want 1", status)

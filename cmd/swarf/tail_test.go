@@ -29,3 +29,13 @@ func TestTailChoosesColumnsSourcesAndTimes(t *testing.T) {
 		t.Errorf("a script gets\n%s", piped)
 	}
 }
+
+func TestTailSaysThatSpectraNeedARule(t *testing.T) {
+	p := newPlant(t)
+	for table, want := range map[string]bool{"spectra": true, "runs": false} {
+		tail := fixture.Start(t, fixture.Swarf(t, "tail", table, "--kafka", p.Addr(), "--to-end"))
+		if status := tail.Wait(t); status != 1 || strings.Contains(tail.Stderr(), "a rule under spectra") != want {
+			t.Errorf("%s: status %d, %s", table, status, tail.Stderr())
+		}
+	}
+}

@@ -64,7 +64,11 @@ func (cmd *runCmd) Run(e *env) error {
 	for {
 		select {
 		case <-p.Done():
-			return p.wait()
+			if err := p.wait(); err != nil {
+				return err
+			}
+			e.log.Info("swarf has stopped") // so that the log tells a stop from a crash
+			return nil
 		case <-hangups:
 			cmd.reload(e, p.Engine)
 		case <-e.manager.reloads:
@@ -103,7 +107,11 @@ func startProduct(ctx context.Context, e *env, c *config.Config) (_ *product, er
 	if c.HTTP.Listen != config.Off {
 		l, err = net.Listen("tcp", c.HTTP.Listen)
 		if err != nil {
-			return nil, fmt.Errorf("serve HTTP: %w; choose another address with --http, or --http off", err)
+			advice := "choose another address with --http, or --http off"
+			if isAddressInUse(err) {
+				advice = "is swarf running already? If not, " + advice
+			}
+			return nil, fmt.Errorf("serve HTTP: %w; %s", err, advice)
 		}
 	}
 	p := &product{}

@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"time"
 
+	kafkago "github.com/segmentio/kafka-go"
+
 	"swarf/cmd/internal/config"
 	"swarf/encode"
 	"swarf/ingest"
@@ -67,6 +69,9 @@ func (cmd *tailCmd) Run(e *env) error {
 	names.warnOfNoMatch(cmd.Items)
 	if errors.Is(err, context.Canceled) || errors.Is(err, syscall.EPIPE) || errors.Is(err, windowsPipeClosed) {
 		return nil
+	}
+	if cmd.Table == encode.Spectra && errors.Is(err, kafkago.UnknownTopicOrPartition) {
+		return fmt.Errorf("%w\nthis table has a topic only once the configuration has a rule under spectra", err)
 	}
 	return err
 }
