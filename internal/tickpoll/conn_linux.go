@@ -44,7 +44,8 @@ type conn struct {
 	timerAt int64 // since born; when the timer was last set to fire
 
 	ahead    []byte           // taken from the socket, and not yet read
-	borrowed *[readAhead]byte // which holds them
+	borrowed *[readAhead]byte // which holds them, unless they fit in rest
+	rest     [8]byte          // for the line ends that a caller leaves while it works on a document
 }
 
 func newConn(p *Poller, fd int, original net.Conn) *conn {
@@ -113,10 +114,11 @@ func (c *conn) receive(b []byte) (int, error) {
 func (c *conn) takeAhead(b []byte) int {
 	n := copy(b, c.ahead)
 	c.ahead = c.ahead[n:]
-	if len(c.ahead) == 0 {
+	if c.borrowed != nil && len(c.ahead) <= len(c.rest) {
+		kept := copy(c.rest[:], c.ahead)
+		c.ahead = c.rest[:kept]
 		spareRoom.Put(c.borrowed)
 		c.borrowed = nil
-		c.ahead = nil
 	}
 	return n
 }

@@ -149,3 +149,26 @@ func TestAStreamOverTLSIsReadAndCanceled(t *testing.T) {
 		t.Error("a canceled stream goes on")
 	}
 }
+
+func TestSmallReadsOfTwoConnectionsKeepApart(t *testing.T) {
+	p := tickpoll.New(time.Millisecond)
+	sent := [2]string{strings.Repeat("abcdefg", 100), strings.Repeat("0123456", 99)}
+	var conns [2]net.Conn
+	for i := range conns {
+		ours, theirs := pair(t, p)
+		conns[i] = ours
+		_, _ = io.WriteString(theirs, sent[i]) // a failure shows as missing bytes
+		theirs.Close()
+	}
+	var got [2]string
+	for range 1000 {
+		for i, conn := range conns {
+			b := make([]byte, 3)
+			n, _ := conn.Read(b) // likewise
+			got[i] += string(b[:n])
+		}
+	}
+	if got != sent {
+		t.Errorf("got %q", got)
+	}
+}
