@@ -16,3 +16,8 @@ func (mo *Model) CorruptJobs() {
 func (mo *Model) CorruptAlerts() {
 	mo.machines[0].alerts.inSight = map[string]map[string]activeAlert{"system": {"1": {}}}
 }
+
+// Packed reports whether a component of the first machine is packed.
+func (mo *Model) Packed(name string) bool {
+	return mo.machines[0].member(Component, name).packed != nil
+}

@@ -54,3 +54,24 @@ func TestComponentsKeepTheirFactsThroughRestatementsAndCatalogs(t *testing.T) {
 		shows(step.serial, step.last)
 	}
 }
+
+func TestPackedComponentsOutliveAPanicOverANewCatalog(t *testing.T) {
+	v := newVictim(t, newModel(t))
+	v.Catalog = withAxes(t, "1", "Z")
+	v.Say()
+	if !v.Packed("base") {
+		t.Fatal("a component of constant texts is not packed")
+	}
+	v.CorruptJobs()
+	v.Catalog = withAxes(t, "2", "W")
+	v.Say()
+	if len(v.gaps) != 1 || !v.Packed("base") {
+		t.Fatalf("the gaps are %v and packed is %t, want one gap and true", v.gaps, v.Packed("base"))
+	}
+	restated := newFollower(t)
+	restated.follow(v.State())
+	for _, f := range []*follower{v.follower, restated} {
+		f.shows("component.base.component.X.serial_number=2", "component.base.component.W.name=W",
+			"component.base.component.X.component.drive.device_class=Motor", "component.front.name=front")
+	}
+}
