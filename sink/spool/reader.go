@@ -287,7 +287,7 @@ func (r *Reader) Save(note []byte) error {
 	if err := r.files.save(&next); err != nil {
 		return err
 	}
-	next.Note = append(r.cursor.Note[:0], note...)
+	next.Note = overwrite(r.cursor.Note, note)
 	r.cursor = next
 	s.dropTombstones(next.Released)
 	oldest := r.Oldest()
