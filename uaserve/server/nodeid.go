@@ -34,7 +34,8 @@ func (n *node) hasID(id NodeID) bool {
 func (n *node) appendID(text []byte) []byte {
 	inherited, rest := n.key.Parts()
 	if inherited > 0 {
-		text = append(n.parent.appendID(text)[:inherited], '/')
+		text = n.parent.appendID(text)[:inherited]
+		text = append(text, '/')
 	}
 	return append(text, rest...)
 }
