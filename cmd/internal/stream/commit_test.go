@@ -171,6 +171,9 @@ func TestDamageGivesOneGapAndPartialWindows(t *testing.T) {
 		r.send(r.load(3))
 		r.idle(time.Minute)
 		r.equal(r.rows("gaps", "start", "end", "first_sequence", "last_sequence", "cause"), "1m1s 1m2s 5 8 spool_damaged")
+		if r.log.count("first_sequence=5 last_sequence=8") != 1 {
+			t.Error("the log lacks the gap's sequences")
+		}
 		r.equal(r.rows("windows", "start", "partial")[1:], "1m0s true")
 	})
 }

@@ -115,9 +115,14 @@ func (s *Stream) logGap(gap ingest.Gap) {
 	if gap.Cause == ingest.NotRecorded && s.meters.gapCount(gap.Cause) > 0 {
 		return
 	}
-	s.config.Log.Warn("data is missing", "cause", gap.Cause,
-		"start", time.Unix(0, gap.Start).UTC(), "end", time.Unix(0, gap.End).UTC(),
-		"first_sequence", gap.First, "last_sequence", gap.Last)
+	known := []any{"cause", gap.Cause, "start", time.Unix(0, gap.Start).UTC(), "end", time.Unix(0, gap.End).UTC()}
+	if gap.First != 0 {
+		known = append(known, "first_sequence", gap.First)
+	}
+	if gap.Last != 0 {
+		known = append(known, "last_sequence", gap.Last)
+	}
+	s.config.Log.Warn("data is missing", known...)
 }
 
 func (s *Stream) logWarnings() {

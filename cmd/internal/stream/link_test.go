@@ -87,6 +87,9 @@ func TestAReplayClosesItsWindowsAndHasNoStatusOrState(t *testing.T) {
 		if n := r.log.count("cause=not_recorded"); n != 1 || len(r.rows("items")) != len(r.catalog.Items) {
 			t.Errorf("%d lines on gaps between polls, and %d rows of items", n, len(r.rows("items")))
 		}
+		if r.log.count("_sequence") != 0 {
+			t.Error("the log gives sequences that nobody knows")
+		}
 	})
 }
 

@@ -95,7 +95,7 @@ func getEndpoints(ctx context.Context, cfg *Config, address string) ([]*ua.Endpo
 	var response ua.GetEndpointsResponse
 	c, err := cfg.open(ctx, address, channel.ClientConfig{URL: cfg.URL.String()})
 	if dial, ok := errors.AsType[*net.OpError](err); ok && dial.Op == "dial" {
-		return nil, err
+		return nil, fmt.Errorf("%w; check that the machine is on, and its OPC UA server's host and port (often 4840)", err)
 	}
 	if err == nil {
 		defer c.Close()

@@ -1,8 +1,10 @@
 package client
 
 import (
+	"context"
 	"crypto/sha1"
 	"errors"
+	"net"
 	"net/url"
 	"slices"
 	"strings"
@@ -102,6 +104,17 @@ func TestAShortenedListOfEndpointsIsNoticed(t *testing.T) {
 		if err := e.confirm(c.offered, &Config{PreferNone: c.preferNone}); (err != nil) != c.refused {
 			t.Errorf("case %d: got %v", i, err)
 		}
+	}
+}
+
+func TestAServerOutOfReachGetsAdvice(t *testing.T) {
+	refused := &net.OpError{Op: "dial", Err: errors.New("connection refused")}
+	cfg := &Config{
+		URL:  &url.URL{Scheme: "opc.tcp", Host: "127.0.0.1"},
+		Dial: func(context.Context, string, string) (net.Conn, error) { return nil, refused },
+	}
+	if _, _, err := discover(t.Context(), cfg); !errors.Is(err, refused) || !strings.Contains(err.Error(), "check that the machine is on") {
+		t.Errorf("got %v", err)
 	}
 }
 
