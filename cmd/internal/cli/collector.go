@@ -16,7 +16,7 @@ import (
 //
 //   - The room begins at leastGrowth. It widens while collections follow each other
 //     closely, and narrows again when they do not.
-//   - Starting makes several times as much garbage as it keeps. For its first minute the
+//   - Starting makes as much garbage as it keeps. For its first minute the
 //     heap may therefore grow freely up to what the machines are about to need anyway.
 
 const (
@@ -27,9 +27,9 @@ const (
 	leastStartingGrowth = 15
 	mostStartingGrowth  = 150
 
-	// The heap of a plant of machines with a hundred items each, and a tenth more.
+	// The heap of a plant of machines with a hundred items each, and a sixth more.
 	baseBytes      = 32 << 20
-	bytesPerSource = 540 << 10
+	bytesPerSource = 390 << 10
 
 	startingTime = time.Minute
 	// calmTime between two collections keeps their cost to a few percent of a core.
