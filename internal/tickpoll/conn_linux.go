@@ -20,8 +20,6 @@ const busyBytes = 32 << 10
 // while it holds bytes, so a caller needs no large buffer of its own to wait with.
 const readAhead = 4 << 10
 
-var spareRoom = sync.Pool{New: func() any { return new([readAhead]byte) }}
-
 // conn is a socket that only its Poller watches. One goroutine at a time reads it.
 type conn struct {
 	poller        *Poller
@@ -97,7 +95,7 @@ func (c *conn) Read(b []byte) (int, error) {
 func (c *conn) receive(b []byte) (int, error) {
 	room := b
 	if len(b) < readAhead {
-		c.borrowed = spareRoom.Get().(*[readAhead]byte)
+		c.borrowed = c.poller.borrowRoom()
 		room = c.borrowed[:]
 	}
 	n, err := c.call(func() (int, error) { return readNow(c.fd, room) })
@@ -117,7 +115,7 @@ func (c *conn) takeAhead(b []byte) int {
 	if c.borrowed != nil && len(c.ahead) <= len(c.rest) {
 		kept := copy(c.rest[:], c.ahead)
 		c.ahead = c.rest[:kept]
-		spareRoom.Put(c.borrowed)
+		c.poller.spareRoom.Put(c.borrowed)
 		c.borrowed = nil
 	}
 	return n

@@ -10,6 +10,8 @@ import (
 )
 
 type state struct {
+	spareRoom sync.Pool // of *[readAhead]byte
+
 	mu    sync.Mutex      // guards the rest
 	epoll int             // open while conns is not nil
 	conns map[int32]*conn // by file descriptor
@@ -71,6 +73,13 @@ func (p *Poller) remove(c *conn) {
 	defer p.mu.Unlock()
 	_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, c.fd, nil) // closing the socket does the same
 	delete(p.conns, int32(c.fd))
+}
+
+func (p *Poller) borrowRoom() *[readAhead]byte {
+	if room, ok := p.spareRoom.Get().(*[readAhead]byte); ok {
+		return room
+	}
+	return new([readAhead]byte)
 }
 
 func (p *Poller) period() time.Duration { return time.Duration(p.tick.Load()) }
