@@ -63,7 +63,7 @@ func (c *client) transport(silence time.Duration, streams, gzip bool) http.Round
 	if c.config.Transport != nil {
 		return c.config.Transport
 	}
-	return &transport{config: &c.config, silence: silence, streams: streams, gzip: gzip}
+	return newTransport(&c.config, silence, streams, gzip)
 }
 
 func (c *client) close() {
@@ -114,9 +114,6 @@ func (c *client) openBy(ctx context.Context, clients httpClients, target string,
 		_, parameters, _ := mime.ParseMediaType(kind) // without them, the reader finds the boundary
 		r.parts = multipart.NewReader(answer.Body, parameters["boundary"])
 	}
-	// A chunked body refers to its answer, and may last for months.
-	answer.Header = nil
-	answer.Request = nil
 	return r, nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -33,24 +34,29 @@ type transport struct {
 	config        *Config
 	silence       time.Duration
 	streams, gzip bool
+	proxy         func(*http.Request) (*url.URL, error) // as in http.Transport, but never nil
 
 	mu sync.Mutex // guards general
 	// Its requests and connections keep it alive, and it is of no use without them.
 	general weak.Pointer[http.Transport]
 }
 
+func newTransport(config *Config, silence time.Duration, streams, gzip bool) *transport {
+	return &transport{config: config, silence: silence, streams: streams, gzip: gzip, proxy: http.ProxyFromEnvironment}
+}
+
 func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
-	if t.streams && isDirect(request) {
+	if t.streams && t.isDirect(request) {
 		return t.openStream(request)
 	}
 	return t.generalTransport().RoundTrip(request)
 }
 
 // isDirect reports whether a request goes as plain text to the very host that it names.
-func isDirect(request *http.Request) bool {
+func (t *transport) isDirect(request *http.Request) bool {
 	host := request.URL.Hostname()
 	needsPunycode := strings.ContainsFunc(host, func(r rune) bool { return r > unicode.MaxASCII })
-	proxy, err := http.ProxyFromEnvironment(request)
+	proxy, err := t.proxy(request)
 	return request.URL.Scheme == "http" && host != "" && !needsPunycode && proxy == nil && err == nil
 }
 
@@ -61,7 +67,7 @@ func (t *transport) generalTransport() *http.Transport {
 		return general
 	}
 	general := &http.Transport{
-		Proxy:              http.ProxyFromEnvironment,
+		Proxy:              t.proxy,
 		TLSClientConfig:    t.config.TLS.Clone(),
 		DisableKeepAlives:  t.streams,
 		DisableCompression: !t.gzip,
@@ -117,7 +123,10 @@ func (t *transport) openStream(request *http.Request) (*http.Response, error) {
 		body.content = &unzipper{zipped: body.content}
 		answer.ContentLength = -1
 	}
-	return answer, nil
+	// A chunked body refers to its answer, and may last for months. So the caller gets a copy.
+	whole := *answer
+	*answer = http.Response{}
+	return &whole, nil
 }
 
 // exchange writes a request, and reads its answer as far as the body.

@@ -11,11 +11,13 @@ import (
 	"net"
 	"net/http"
 	"net/http/httputil"
+	"net/url"
 	"runtime"
 	"strings"
 	"testing"
 	"time"
 
+	"swarf/bench/fixture"
 	"swarf/internal/tickpoll"
 )
 
@@ -104,7 +106,7 @@ func TestADirectStreamGoesAsByNetHTTP(t *testing.T) {
 		}
 		url, asked := cannedServer(t, c.answer, !c.waits)
 		for _, config := range []Config{{}, {Poller: tickpoll.New(time.Millisecond)}} {
-			direct := &transport{config: &config, silence: time.Minute, streams: true, gzip: config.Poller == nil}
+			direct := newTransport(&config, time.Minute, true, config.Poller == nil)
 			want := outcomeOf(t.Context(), direct.generalTransport(), url, c.most) + <-asked
 			got := outcomeOf(t.Context(), direct, url, c.most) + <-asked
 			if got != want {
@@ -132,7 +134,7 @@ func TestADirectStreamLimitsItsHeadersAndNotItsBody(t *testing.T) {
 // readStream returns the length of a direct stream.
 func readStream(ctx context.Context, url string, silence time.Duration) (int64, error) {
 	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, url, nil) // the address is sound
-	answer, err := (&transport{config: new(Config), silence: silence, streams: true}).RoundTrip(request)
+	answer, err := newTransport(new(Config), silence, true, false).RoundTrip(request)
 	if err != nil {
 		return 0, err
 	}
@@ -158,12 +160,12 @@ func TestADirectStreamEndsWithItsContextOrInSilence(t *testing.T) {
 
 func TestAnIdleConnectionOutlastsACollectionAndIsClosed(t *testing.T) {
 	url, asked := cannedServer(t, "HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\nabc", false)
-	single := &transport{config: new(Config), silence: time.Hour}
+	single := newTransport(new(Config), time.Hour, false, false)
 	single.generalTransport()
-	runtime.GC()
-	if single.general.Value() != nil {
-		t.Error("a transport without connections is kept")
-	}
+	fixture.Eventually(t, "a transport without connections is freed", func() bool {
+		runtime.GC() // one alone is not promised to do it
+		return single.general.Value() == nil
+	})
 	general := single.generalTransport()
 	general.IdleConnTimeout = 0
 	outcomeOf(t.Context(), single, url, 10)
@@ -177,10 +179,46 @@ func TestAnIdleConnectionOutlastsACollectionAndIsClosed(t *testing.T) {
 	}
 }
 
+func TestAStreamGoesByItsProxy(t *testing.T) {
+	const begun = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n5\r\n"
+	agent, _ := cannedServer(t, begun+"agent\r\n", false)
+	proxy, asked := cannedServer(t, begun+"proxy\r\n", false)
+	for _, config := range []Config{{}, {Poller: tickpoll.New(time.Millisecond)}} {
+		via := newTransport(&config, time.Hour, true, true)
+		via.proxy = func(*http.Request) (*url.URL, error) { return url.Parse(proxy) }
+		if got := outcomeOf(t.Context(), via, agent, 5); !strings.Contains(got, `"proxy"`) {
+			t.Fatalf("the answer is %s", got)
+		}
+		if got := <-asked; !strings.HasPrefix(got, "GET "+strings.Replace(agent, "user:secret@", "", 1)) {
+			t.Errorf("the proxy is asked\n%s", got)
+		}
+	}
+}
+
+// keeper is a program's own transport that goes on using an answer, as one that logs does.
+type keeper struct{ answer *http.Response }
+
+func (k *keeper) RoundTrip(request *http.Request) (*http.Response, error) {
+	k.answer = &http.Response{StatusCode: http.StatusOK, Header: http.Header{}, Body: http.NoBody, Request: request}
+	return k.answer, nil
+}
+
+func TestTheAnswerOfAProgramsTransportStaysWhole(t *testing.T) {
+	var k keeper
+	source, err := New(Config{URL: "127.0.0.1", Transport: &k})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = newClient(source.config, source.address).get(t.Context(), source.address.base, nil)
+	if err != nil || k.answer.Request == nil || k.answer.Header == nil {
+		t.Errorf("the answer is left as %+v: %v", k.answer, err)
+	}
+}
+
 func TestOnlyPlainRequestsAreDirect(t *testing.T) {
 	for url, want := range map[string]bool{"http://127.0.0.1:5000": true, "https://127.0.0.1:5000": false, "http://drehbänk": false} {
 		request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil) // the address is sound
-		if isDirect(request) != want {
+		if newTransport(new(Config), time.Hour, true, false).isDirect(request) != want {
 			t.Errorf("%s: want %v", url, want)
 		}
 	}
