@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"math/rand/v2"
+	"os"
 	"strconv"
 	"testing"
 )
@@ -30,6 +31,22 @@ func randomChanges(random *rand.Rand) (changes []Change) {
 		changes = append(changes, change)
 	}
 	return changes
+}
+
+// stateOf decodes the state of a snapshot.
+func stateOf(t *testing.T, snapshot []byte) map[string][]byte {
+	t.Helper()
+	var r record
+	d := decoder{rest: snapshot}
+	r.decodeChanges(&d)
+	state := map[string][]byte{}
+	for _, c := range r.changes {
+		state[string(c.key)] = c.value
+	}
+	if d.failed || len(d.rest) > 0 || len(state) != len(r.changes) {
+		t.Fatal("the snapshot is malformed, or has a key twice")
+	}
+	return state
 }
 
 func TestAPackedStateEqualsOneThatNeverIs(t *testing.T) {
@@ -66,8 +83,8 @@ func TestAPackedStateEqualsOneThatNeverIs(t *testing.T) {
 		if !maps.EqualFunc(packed.wholeState(), plain.state, bytes.Equal) || packed.stateBytes != plain.stateBytes {
 			t.Fatalf("the states differ after commit %d", packed.number)
 		}
-		if len(p.appendState(nil, packed)) != len(p.appendState(nil, plain)) {
-			t.Fatalf("the snapshots differ after commit %d", packed.number)
+		if !maps.EqualFunc(stateOf(t, p.appendState(nil, packed)), plain.state, bytes.Equal) {
+			t.Fatalf("the snapshot is wrong after commit %d", packed.number)
 		}
 	}
 	if whilePacked < 500 || bursts < 20 {
@@ -92,6 +109,43 @@ func TestOnlyKeysThatKeepChangingStayUnpacked(t *testing.T) {
 		if len(src.state) != step.unpacked {
 			t.Errorf("after %+v, %d keys are unpacked", step, len(src.state))
 		}
+	}
+}
+
+func TestSourcesThatShareAPackerKeepTheirStatesThroughAKill(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	dir := t.TempDir()
+	s := open(t, dir, 0)
+	want := sources{}
+	burstsOnABlock := 0
+	for range 3 {
+		for step := range 200 {
+			c := Commit{Source: strconv.Itoa(random.IntN(3)), State: randomChanges(random)}
+			if src := s.sources[c.Source]; src != nil && src.packed != nil && src.isBurst(c.State) {
+				burstsOnABlock++
+			}
+			if step == 150 {
+				s.rollAt = s.end
+			}
+			commit(t, s, c)
+			for _, change := range c.State {
+				want.get(c.Source).apply(change.Op, change.Key, change.Value)
+			}
+		}
+		killed := t.TempDir()
+		must(t, os.CopyFS(killed, os.DirFS(dir)))
+		must(t, s.Close())
+		dir = killed
+		s = open(t, dir, 0)
+		for name, src := range want {
+			if !maps.EqualFunc(s.Restore(name).State, src.state, bytes.Equal) {
+				t.Errorf("source %s has another state after a kill", name)
+			}
+		}
+	}
+	must(t, s.Close())
+	if burstsOnABlock < 3 {
+		t.Errorf("only %d bursts met a packed state", burstsOnABlock)
 	}
 }
 

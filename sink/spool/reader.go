@@ -1,7 +1,6 @@
 package spool
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -59,8 +58,8 @@ func (s *Spool) Reader() *Reader { return &s.reader }
 // ID names this spool, and is the Origin of what it took before it was first closed.
 func (r *Reader) ID() string { return r.cursor.ID }
 
-// Note returns what was last saved.
-func (r *Reader) Note() []byte { return bytes.Clone(r.cursor.Note) }
+// Note returns a copy of what was last saved, or nil if that was empty.
+func (r *Reader) Note() []byte { return append([]byte(nil), r.cursor.Note...) }
 
 // Offset is above the ID of every entry read so far, and below none to come.
 func (r *Reader) Offset() int64 { return r.next }

@@ -345,6 +345,24 @@ func TestFullDiskFreesItself(t *testing.T) {
 	}
 }
 
+func TestANoteSharesNothingWithItsCaller(t *testing.T) {
+	s := open(t, t.TempDir(), 0)
+	r := s.Reader()
+	given := []byte("first")
+	must(t, r.Save(given))
+	clear(given)
+	first := r.Note()
+	must(t, r.Save([]byte("next")))
+	if string(first) != "first" {
+		t.Errorf("the first note has become %q", first)
+	}
+	must(t, r.Save(nil))
+	if note := r.Note(); note != nil {
+		t.Errorf("no note comes back as %#v", note)
+	}
+	must(t, s.Close())
+}
+
 func TestSecondOpenIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir, 0)

@@ -17,7 +17,8 @@ import (
 // that is not ordinary and for a request, such as a new watcher's CatchUp. Frames
 // carry their time of arrival, so the rows are the same either way.
 //
-// The streams take turns at that moment, as shared.go says. Nothing urgent waits for those.
+// At the multiple itself the streams take turns, as shared.go says. A frame that is not
+// ordinary ends the wait for one. A request does not, and follows the commit.
 
 // fewRows in each frame of a ring stay well below enoughRows.
 const fewRows = enoughRows / ringSlots / 2
