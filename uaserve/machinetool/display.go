@@ -49,7 +49,10 @@ type Display struct {
 
 // Display returns a display with no machines: they come with the batches.
 func (m *Model) Display(config DisplayConfig) *Display {
-	return &Display{model: m, config: config, logger: m.logger.With("source", config.Source), machines: map[string]*machineTool{}}
+	return &Display{
+		model: m, config: config, logger: m.logger.With("source", config.Source),
+		machines: map[string]*machineTool{}, edit: m.server.NewEdit(),
+	}
 }
 
 // Aliases returns the browse name of each machine whose own was taken, by its
@@ -100,7 +103,7 @@ func (d *Display) Apply(b *pipeline.Batch) {
 
 // Close removes the source's machines from the server.
 func (d *Display) Close() {
-	d.edit = server.Edit{} // a panic may have left it half made
+	d.edit = d.model.server.NewEdit() // a panic may have left it half made
 	d.dirty = nil
 	for _, t := range d.machines {
 		t.leave()

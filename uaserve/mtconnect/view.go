@@ -236,7 +236,7 @@ func (v *View) setDevice(declared *ingest.Device, windows [][]string, bands band
 		id: old.id, label: old.label, declared: declared, bands: bands,
 		items: make([]*item, 0, len(windows)), windows: planned,
 	}
-	b := &builder{View: v, device: d, first: first, before: old}
+	b := &builder{View: v, device: d, first: first, before: old, edit: v.server.NewEdit()}
 	if old.declared != nil {
 		b.edit.Remove(old.id)
 	}

@@ -136,7 +136,7 @@ func (s *Server) rebind(c *change) {
 		}
 	}
 	for _, a := range c.added {
-		bindAll(a.node.id())
+		bindAll(a.id)
 		for _, leaf := range a.node.leafIDs() {
 			bindAll(leaf)
 		}

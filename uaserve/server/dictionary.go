@@ -87,7 +87,8 @@ func (s *Server) updateDictionary(schema *typeSchema) error {
 		e.Remove(stale.id())
 	}
 
-	c, err := newChange(sp, e.open())
+	c := newChange(sp)
+	err := c.begin(e.open())
 	if err == nil {
 		err = c.commit()
 	}

@@ -1,16 +1,14 @@
 package server
 
 import (
-	"sync"
+	"slices"
 	"unique"
-
-	"github.com/gopcua/opcua/ua"
 
 	"swarf/internal/ua/wire"
 )
 
-// draft holds the changes of an edit, and the tables for applying them. It takes more
-// memory than the nodes that it makes, so it serves one edit after another.
+// draft holds the changes of an edit. Its lists are only appended to, and applying
+// it only reads them, so copies of an edit can be applied again and to other servers.
 type draft struct {
 	added            []addition
 	leaves           []leaf      // of all additions
@@ -19,57 +17,55 @@ type draft struct {
 	linked, unlinked []triple
 	releasesKept     bool // see KeepRemoved
 	err              error
+	scratch          *draftScratch // nil until a node is added
+}
 
-	// These are filled while it is applied.
-	fresh   index
-	gone    map[*node]bool
-	verbs   map[*node]ua.ModelChangeStructureVerbMask // of the nodes that stay
-	checked map[unique.Handle[attributes]]bool
-
-	constant wire.Writer // for encoding one
+// draftScratch is what a draft reuses from one node to the next.
+type draftScratch struct {
+	constant wire.Writer
 
 	// recent holds the attributes of the last nodes, by a rough hash of their names. Most
 	// nodes are properties that equal one of them, and comparing is cheaper than interning.
 	recent [64]unique.Handle[attributes]
 }
 
+// addition is what a node is made of.
 type addition struct {
-	node      *node
-	parent    NodeID
-	leaves    []leaf      // part of the draft's
-	variables []*Variable // likewise
+	id, parent NodeID
+	shared     unique.Handle[attributes]
+	constant   unique.Handle[wire.Variant]
+	live       *Variable
+	behavior   *Behavior
+	leaves     []leaf      // part of the draft's
+	variables  []*Variable // likewise
 }
 
 type triple struct{ source, reference, target NodeID }
 
-var spareDrafts = sync.Pool{New: func() any {
-	return &draft{
-		fresh:   newIndex(),
-		gone:    map[*node]bool{},
-		verbs:   map[*node]ua.ModelChangeStructureVerbMask{},
-		checked: map[unique.Handle[attributes]]bool{},
-	}
-}}
+// largeEdit is the most changes whose storage is kept for another edit.
+const largeEdit = 4096
 
-// release is the last use of a draft.
-func (d *draft) release() {
-	const large = 4096 // emptying the tables of such a one would slow each later edit
-	if len(d.added)+len(d.removed)+len(d.linked)+len(d.unlinked)+len(d.gone) > large {
-		return
+// detach keeps a copy of a draft from writing where the original does.
+func (d *draft) detach() {
+	d.added = slices.Clip(d.added)
+	d.leaves = slices.Clip(d.leaves)
+	d.variables = slices.Clip(d.variables)
+	d.removed = slices.Clip(d.removed)
+	d.linked = slices.Clip(d.linked)
+	d.unlinked = slices.Clip(d.unlinked)
+	d.scratch = nil
+}
+
+// recycle empties a draft that has no copies, unless it is too large to keep.
+func (d *draft) recycle() bool {
+	if len(d.added)+len(d.removed)+len(d.linked)+len(d.unlinked) > largeEdit {
+		return false
 	}
-	d.added = emptied(d.added)
-	d.leaves = emptied(d.leaves)
-	d.variables = emptied(d.variables)
-	d.removed = emptied(d.removed)
-	d.linked = emptied(d.linked)
-	d.unlinked = emptied(d.unlinked)
-	d.releasesKept = false
-	d.err = nil
-	d.fresh.reset(0)
-	clear(d.gone)
-	clear(d.verbs)
-	clear(d.checked)
-	spareDrafts.Put(d)
+	*d = draft{
+		added: emptied(d.added), leaves: emptied(d.leaves), variables: emptied(d.variables),
+		removed: emptied(d.removed), linked: emptied(d.linked), unlinked: emptied(d.unlinked), scratch: d.scratch,
+	}
+	return true
 }
 
 func emptied[T any](list []T) []T {
@@ -78,9 +74,9 @@ func emptied[T any](list []T) []T {
 }
 
 // share returns the one copy of some attributes, whose name is not empty.
-func (d *draft) share(a attributes) unique.Handle[attributes] {
+func (s *draftScratch) share(a attributes) unique.Handle[attributes] {
 	name := a.name.Text
-	slot := &d.recent[(len(name)+7*int(name[0])+int(name[len(name)-1]))%len(d.recent)]
+	slot := &s.recent[(len(name)+7*int(name[0])+int(name[len(name)-1]))%len(s.recent)]
 	if *slot == (unique.Handle[attributes]{}) || slot.Value() != a {
 		*slot = unique.Make(a)
 	}

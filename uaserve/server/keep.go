@@ -28,7 +28,7 @@ func (k *keeper) commit(c *change) error {
 	if k.matches == nil {
 		return c.commit()
 	}
-	if c.releasesKept {
+	if c.draft.releasesKept {
 		for n := range k.kept {
 			c.removed = append(c.removed, n.id())
 		}
@@ -37,7 +37,7 @@ func (k *keeper) commit(c *change) error {
 	}
 	replaced := map[*node]bool{} // the nodes whose ids the edit needs, and their owners
 	for _, a := range c.added {
-		for n := c.nodes.get(a.node.id()); n != nil && !replaced[n]; n = n.parent {
+		for n := c.nodes.get(a.id); n != nil && !replaced[n]; n = n.parent {
 			replaced[n] = true
 		}
 	}

@@ -52,11 +52,11 @@ func (d *draft) addLeaf(owner NodeID, n Node, firstVariable int) error {
 	if owner.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || nestsTooDeep || notifies {
 		return fmt.Errorf("%q cannot be a leaf", n.Name.Text)
 	}
-	constant, err := d.constantOf(n.Value)
+	constant, err := d.scratch.constantOf(n.Value)
 	if err != nil {
 		return fmt.Errorf("%s: %w", n.Name.Text, err)
 	}
-	l := leaf{shared: d.share(attributesOf(&n)), constant: constant, below: int32(len(n.Leaves))}
+	l := leaf{shared: d.scratch.share(attributesOf(&n)), constant: constant, below: int32(len(n.Leaves))}
 	if n.Variable != nil {
 		d.variables = append(d.variables, n.Variable)
 		l.live = int32(len(d.variables) - firstVariable)

@@ -167,26 +167,37 @@ func (d *draft) compact(n *Node) (addition, error) {
 	if n.ID.IsNull() || n.Name.Text == "" || n.Class == 0 || n.Class&(n.Class-1) != 0 {
 		return addition{}, fmt.Errorf("node %s (%q) needs an id, a name and a class", n.ID, n.Name.Text)
 	}
-	stored := &node{key: wire.Unabridged(n.ID), shared: d.share(attributesOf(n))}
-	stored.live.Store(n.Variable)
-	if n.Behavior != nil {
-		stored.rare().behavior = n.Behavior
+	if d.scratch == nil {
+		d.scratch = new(draftScratch)
 	}
-	constant, err := d.constantOf(n.Value)
+	constant, err := d.scratch.constantOf(n.Value)
 	if err != nil {
 		return addition{}, fmt.Errorf("node %s: %w", n.ID, err)
 	}
-	stored.setConstant(constant)
 	leaves, variables, err := d.compactLeaves(n)
-	return addition{stored, n.Parent, leaves, variables}, err
+	return addition{
+		id: n.ID, parent: n.Parent, shared: d.scratch.share(attributesOf(n)), constant: constant,
+		live: n.Variable, behavior: n.Behavior, leaves: leaves, variables: variables,
+	}, err
+}
+
+// newNode makes the node, which has no references or leaves yet.
+func (a *addition) newNode() *node {
+	n := &node{key: wire.Unabridged(a.id), shared: a.shared}
+	n.live.Store(a.live)
+	if a.behavior != nil {
+		n.rare().behavior = a.behavior
+	}
+	n.setConstant(a.constant)
+	return n
 }
 
 // constantOf allocates nothing for a short value that another node has.
-func (d *draft) constantOf(value any) (none unique.Handle[wire.Variant], err error) {
+func (s *draftScratch) constantOf(value any) (none unique.Handle[wire.Variant], err error) {
 	if value == nil {
 		return none, nil
 	}
-	w := &d.constant
+	w := &s.constant
 	w.B = w.B[:0]
 	if err := w.Any(value); err != nil || w.B[0] == byte(ua.TypeIDNull) {
 		return none, err

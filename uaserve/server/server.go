@@ -33,6 +33,9 @@ type Server struct {
 	listeners  listeners
 	conditions sync.Map // from NodeID to *Condition
 
+	spareDrafts  sync.Pool // of *draft; see NewEdit
+	spareChanges sync.Pool // of *change
+
 	listMu     sync.Mutex
 	namespaces []string
 	lists      map[uint32][]string // profiles and conformance units, by their variable
@@ -81,6 +84,8 @@ func New(config Config) (*Server, error) {
 	s.space.nodes = newIndex()
 	s.space.typeLinks = typeLinks{}
 	s.space.encodings = map[NodeID]NodeID{}
+	s.spareDrafts.New = func() any { return new(draft) }
+	s.spareChanges.New = func() any { return newChange(&s.space) }
 	s.bindings.items = map[NodeID][]*item{}
 	s.listeners.items = map[NodeID][]*item{}
 	s.queueMemory.size = int64(config.Limits.QueueMemory)

@@ -23,6 +23,8 @@ func Encode(v any) (Variant, error) {
 	return Variant(w.B), nil
 }
 
+// spareWriters has no owner, as the zero value of a server's Variable encodes too. No
+// result refers to a writer's bytes.
 var spareWriters = sync.Pool{New: func() any { return new(Writer) }}
 
 func releaseWriter(w *Writer) {
