@@ -222,3 +222,21 @@ func TestCrashWhoseFaultComesInTheNextFrameMakesNoPart(t *testing.T) {
 	r.play("sys=NORMAL", "exec1=ACTIVE", "exec1=READY", "exec1=ACTIVE", "exec1=READY")
 	r.reads("Lathe", lifetime+"2")
 }
+
+func TestPartsOfAPathAreBrowsedInOneOrder(t *testing.T) {
+	m := newModel(t)
+	for range 20 {
+		r := newRig(t, m, Source{Name: "cell"}, lathe(t, true))
+		r.play(latheStart)
+		var parts []string
+		for _, reference := range m.server.References(r.node("Lathe > Monitoring > p1")) {
+			if n, _ := m.server.Node(reference.Target); n.Name.Text == pathProgram || n.Name.Text == pathCounter {
+				parts = append(parts, n.Name.Text)
+			}
+		}
+		r.Close()
+		if !slices.Equal(parts, []string{pathProgram, pathCounter}) {
+			t.Fatalf("the parts are %v", parts)
+		}
+	}
+}

@@ -126,6 +126,9 @@ func (t *machineTool) newMember(list *companion.List, e *element) *companion.Ins
 	return in
 }
 
+// partPaths has the paths of pathParts and jobParts, in the order of browsing.
+var partPaths = []string{pathProgram, pathCounter, jobProgram, jobPartSet, jobPart}
+
 // finishMember is the last use of the instance.
 func (t *machineTool) finishMember(in *companion.Instance, e *element) {
 	var parts map[string]*companion.Instance
@@ -152,9 +155,11 @@ func (t *machineTool) finishMember(in *companion.Instance, e *element) {
 			t.addMember(sublist, t.elements[c])
 		}
 	}
-	for _, part := range parts {
-		part.AddTo(&t.edit)
-		part.Release()
+	for _, path := range partPaths {
+		if part := parts[path]; part != nil {
+			part.AddTo(&t.edit)
+			part.Release()
+		}
 	}
 	in.AddTo(&t.edit)
 	in.Release()
