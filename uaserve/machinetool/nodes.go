@@ -139,9 +139,7 @@ func (t *machineTool) finishMember(in *companion.Instance, e *element) {
 			parts = t.pathParts(in, e)
 		}
 	case e.Kind == machine.Component:
-		nameplate := in.Child("Identification")
-		nameplate.Type = t.model.types.ID("ma:MachineryComponentIdentificationType")
-		nameplate.Nested = true
+		in.Child("Identification").Type = t.model.types.ID("ma:MachineryComponentIdentificationType")
 		t.edit.Link(in.ID, server.Std(id.HasInterface), t.model.types.ID("ma:IMachineryItemVendorNameplateType"))
 	case e.Kind == machine.Tool:
 		in.Set("ControlIdentifierInterpretation", int32(0)) // NumberBased

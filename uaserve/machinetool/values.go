@@ -147,7 +147,6 @@ func camelCase(word string) string {
 // CurrentState or LastTransition. The neutral word, if any, stands in while nothing reports one.
 func (m *Model) stateVariable(in *companion.Instance, name, neutral string) func(machine.Value) {
 	kind := in.Type
-	in.Child(name).Nested = true
 	text := in.Live(name)
 	node := in.Live(name + "/Id")
 	number := in.Live(name + "/Number")

@@ -129,16 +129,16 @@ func (s *Server) rebind(c *change) {
 		if c.fresh.get(n.id()) == nil {
 			bindAll(n.id())
 		}
-		for _, leaf := range n.leafIDs() {
-			if c.lookUp(leaf) == nil {
-				bindAll(leaf)
+		for leaf := range n.leaves() {
+			if c.lookUp(leaf.id()) == nil {
+				bindAll(leaf.id())
 			}
 		}
 	}
 	for _, a := range c.added {
 		bindAll(a.id)
-		for _, leaf := range a.node.leafIDs() {
-			bindAll(leaf)
+		for leaf := range a.node.leaves() {
+			bindAll(leaf.id())
 		}
 	}
 }

@@ -17,7 +17,7 @@ import (
 func (s *Server) change(d *draft) (affected []NodeID, changes []Struct, err error) {
 	// What needs no other node is done before the lock, which every source and client shares.
 	c := s.spareChanges.Get().(*change)
-	defer s.release(c)
+	defer s.releaseChange(c)
 	if err := c.begin(d); err != nil {
 		return nil, nil, err
 	}
@@ -84,8 +84,8 @@ func (c *change) begin(d *draft) error {
 	return nil
 }
 
-// release is the last use of a change.
-func (s *Server) release(c *change) {
+// releaseChange is the last use of a change.
+func (s *Server) releaseChange(c *change) {
 	if len(c.added)+len(c.removed)+len(c.gone)+len(c.verbs) > largeEdit {
 		return // emptying its tables would slow each later edit
 	}

@@ -18,8 +18,7 @@ import (
 type leaf struct {
 	shared   unique.Handle[attributes]
 	constant unique.Handle[wire.Variant]
-	live     int32 // 1 + its index in leafList.live, or 0
-	below    int32 // how many leaves it has, which follow it in the list
+	live     int // 1 + its index in leafList.live, or 0
 }
 
 // leafList is a node's leaves. Their variables stand apart, so that the like nodes of
@@ -34,40 +33,23 @@ func (d *draft) compactLeaves(parent *Node) ([]leaf, []*Variable, error) {
 	firstLeaf := len(d.leaves)
 	firstVariable := len(d.variables)
 	for _, n := range parent.Leaves {
-		if err := d.addLeaf(parent.ID, n, firstVariable); err != nil {
-			return nil, nil, fmt.Errorf("node %s: %w", parent.ID, err)
+		n.Class = ua.NodeClassVariable
+		n.Parent = parent.ID
+		if parent.ID.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || n.Leaves != nil {
+			return nil, nil, fmt.Errorf("node %s: %q cannot be a leaf", parent.ID, n.Name.Text)
 		}
+		constant, err := d.scratch.constantOf(n.Value)
+		if err != nil {
+			return nil, nil, fmt.Errorf("node %s: %s: %w", parent.ID, n.Name.Text, err)
+		}
+		l := leaf{shared: d.scratch.share(attributesOf(&n)), constant: constant}
+		if n.Variable != nil {
+			d.variables = append(d.variables, n.Variable)
+			l.live = len(d.variables) - firstVariable
+		}
+		d.leaves = append(d.leaves, l)
 	}
 	return d.leaves[firstLeaf:], d.variables[firstVariable:], nil
-}
-
-// addLeaf adds a leaf of the given node, and after it the leaf's own.
-func (d *draft) addLeaf(owner NodeID, n Node, firstVariable int) error {
-	n.Parent = owner
-	if n.Class != ua.NodeClassObject || n.Leaves == nil {
-		n.Class = ua.NodeClassVariable
-	}
-	nestsTooDeep := slices.ContainsFunc(n.Leaves, func(below Node) bool { return below.Leaves != nil })
-	notifies := n.Notifier && n.Class == ua.NodeClassObject
-	if owner.Text() == "" || n.Name.Text == "" || strings.Contains(n.Name.Text, "/") || n.Behavior != nil || nestsTooDeep || notifies {
-		return fmt.Errorf("%q cannot be a leaf", n.Name.Text)
-	}
-	constant, err := d.scratch.constantOf(n.Value)
-	if err != nil {
-		return fmt.Errorf("%s: %w", n.Name.Text, err)
-	}
-	l := leaf{shared: d.scratch.share(attributesOf(&n)), constant: constant, below: int32(len(n.Leaves))}
-	if n.Variable != nil {
-		d.variables = append(d.variables, n.Variable)
-		l.live = int32(len(d.variables) - firstVariable)
-	}
-	d.leaves = append(d.leaves, l)
-	for _, below := range n.Leaves {
-		if err := d.addLeaf(owner, below, firstVariable); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // leafLists lets the like nodes of different machines share their leaves. It is a
@@ -97,76 +79,46 @@ func (c *leafLists) share(leaves []leaf, live []*Variable) *leafList {
 	return &leafList{leaves: (*slot).leaves, live: slices.Clone(live)}
 }
 
-// packed yields each of a node's own leaves, as a list of itself and those below it.
-func (n *node) packed() iter.Seq[[]leaf] {
-	return func(yield func([]leaf) bool) {
-		if n.leafList == nil {
-			return
-		}
-		for rest := *n.leafList.leaves; len(rest) > 0; {
-			size := 1 + rest[0].below
-			if !yield(rest[:size]) {
-				return
-			}
-			rest = rest[size:]
-		}
+func (n *node) packed() []leaf {
+	if n.leafList == nil {
+		return nil
 	}
+	return *n.leafList.leaves
 }
 
-// unpack makes a node of what packed has yielded.
-func (n *node) unpack(leaves []leaf) *node {
-	l := leaves[0]
-	key := wire.Abridge(n.key.Namespace(), n.idSize(), l.shared.Value().name.Text)
-	unpacked := &node{key: key, shared: l.shared, parent: n}
-	unpacked.setConstant(l.constant)
+func (l *leaf) unpack(parent *node) *node {
+	key := wire.Abridge(parent.key.Namespace(), parent.idSize(), l.shared.Value().name.Text)
+	n := &node{key: key, shared: l.shared, parent: parent}
+	n.setConstant(l.constant)
 	if l.live > 0 {
-		unpacked.live.Store(n.leafList.live[l.live-1])
+		n.live.Store(parent.leafList.live[l.live-1])
 	}
-	if l.below > 0 {
-		unpacked.leafList = &leafList{leaves: new(leaves[1:]), live: n.leafList.live}
-	}
-	return unpacked
+	return n
 }
 
-// leaves yields a node's own leaves.
 func (n *node) leaves() iter.Seq[*node] {
 	return func(yield func(*node) bool) {
-		for l := range n.packed() {
-			if !yield(n.unpack(l)) {
+		for _, l := range n.packed() {
+			if !yield(l.unpack(n)) {
 				return
 			}
 		}
 	}
-}
-
-// leafIDs returns the ids of a node's leaves, and of theirs.
-func (n *node) leafIDs() (ids []NodeID) {
-	for l := range n.leaves() {
-		ids = append(ids, l.id())
-		ids = append(ids, l.leafIDs()...)
-	}
-	return ids
 }
 
 // lookUp finds a node or a leaf.
 func (sp *space) lookUp(id NodeID) *node {
-	const leafLevels = 2
-	return sp.lookUpWithin(id, leafLevels)
-}
-
-// lookUpWithin finds a node, or a leaf that is at most so many levels below one.
-func (sp *space) lookUpWithin(id NodeID, levels int) *node {
 	if n := sp.nodes.get(id); n != nil {
 		return n
 	}
 	slash := strings.LastIndexByte(id.Text(), '/')
-	if slash <= 0 || levels == 0 {
+	if slash <= 0 {
 		return nil
 	}
-	if parent := sp.lookUpWithin(StringID(id.Namespace(), id.Text()[:slash]), levels-1); parent != nil {
-		for l := range parent.packed() {
-			if l[0].shared.Value().name.Text == id.Text()[slash+1:] {
-				return parent.unpack(l)
+	if parent := sp.nodes.get(StringID(id.Namespace(), id.Text()[:slash])); parent != nil {
+		for _, l := range parent.packed() {
+			if l.shared.Value().name.Text == id.Text()[slash+1:] {
+				return l.unpack(parent)
 			}
 		}
 	}

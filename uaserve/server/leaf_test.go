@@ -43,29 +43,7 @@ func TestLeavesActAsNodes(t *testing.T) {
 	replace(unit("in"))
 	c.expect("one removed", ua.StatusBadNodeIDUnknown)
 
-	plate := func(leaves ...Node) Node {
-		return Node{Class: ua.NodeClassObject, Name: Name{Text: "Plate"}, Leaves: leaves}
-	}
-	replace(plate(unit("kg"), mean), Node{Name: Name{Text: "Last"}, Value: "last"})
-	equal(t, "the references of a leaf with leaves", b.References(leafID("Plate")), []Reference{
-		{Std(id.HasTypeDefinition), Std(id.BaseObjectType), true},
-		{Std(id.HasProperty), leafID("Plate/Unit"), true}, {Std(id.HasComponent), leafID("Plate/Mean"), true},
-		{Std(id.HasComponent), parent.ID, false},
-	})
-	c.expect("one moved below another", ua.StatusBadNodeIDUnknown)
-	equal(t, "the leaf after it", c.read(valueOf(leafID("Last"))), any("last"))
-	c.monitor(sub, valueOf(leafID("Plate/Mean")), queued(10, nil))
-	live.SetFloat(3, 0)
-	c.expect("a live one below a leaf", 2.0, 3.0)
-	replace(plate(unit("kg")))
-	c.expect("one removed below a leaf", ua.StatusBadNodeIDUnknown)
-
 	var e Edit
-	parent.ID = leafID("deep")
-	parent.Leaves = []Node{plate(plate(mean))}
-	if e.Add(parent); b.Apply(&e) == nil {
-		t.Error("leaves may be three levels deep")
-	}
 	parent.ID = leafID("other")
 	parent.Leaves = []Node{{Name: Name{Text: "a/b"}}}
 	if e.Add(parent); b.Apply(&e) == nil {

@@ -54,9 +54,6 @@ type Node struct {
 	// clients cannot tell from them. Each has this node's string id, "/" and its
 	// name as its id, and needs no ID, Class or Parent. An edit cannot link to or
 	// remove one alone, and a constant one cannot be made live.
-	//
-	// A leaf may have Leaves that have none. It may then be of the class Object,
-	// but no Notifier and no source of events.
 	Leaves []Node
 }
 

@@ -25,11 +25,6 @@ type Instance struct {
 	// it need have an ID before it is added. Set it before asking for a child.
 	Packed bool
 
-	// Nested makes one leaf of this child of a packed instance and of its own leaves, if
-	// that keeps its place among its parent's declared children. It is for a child that
-	// nothing links to, and whose parent has no members, as leaves are browsed first.
-	Nested bool
-
 	// Default may give a value to each variable below it that has none at AddTo.
 	// Set it before asking for a child.
 	Default func(*Instance) *server.Variable
@@ -130,49 +125,27 @@ func (in *Instance) ChildID(name string) server.NodeID {
 // Afterwards the children of a packed instance must not be used again; see List.
 func (in *Instance) AddTo(edit *server.Edit) server.NodeID {
 	in.identify()
-	in.pack()
-	nested := 0
-	for nested < len(in.children) && in.nests(in.children[nested]) {
-		in.AddLeaf(in.children[nested].Node)
-		nested++
+	in.complete()
+	for _, child := range in.children {
+		child.complete()
+		if in.packs(child) {
+			in.AddLeaf(child.Node)
+		}
 	}
 	edit.Add(in.Node)
 	in.releaseLeaves()
 
-	for _, child := range in.children[nested:] {
-		child.AddTo(edit)
-	}
-	if in.Packed {
-		for _, child := range in.children {
+	for _, child := range in.children {
+		if !in.packs(child) {
+			child.AddTo(edit)
+		}
+		if in.Packed {
 			child.Release()
 		}
 	}
 	clear(in.children)
 	in.children = in.children[:0]
 	return in.ID
-}
-
-// pack completes the instance, and turns those children into leaves that are plain variables.
-func (in *Instance) pack() {
-	in.complete()
-	in.children = slices.DeleteFunc(in.children, func(child *Instance) bool {
-		child.complete()
-		if !in.packs(child) {
-			return false
-		}
-		in.AddLeaf(child.Node)
-		child.Release()
-		return true
-	})
-}
-
-// nests packs a child that asks to be nested, and reports whether it can be.
-func (in *Instance) nests(child *Instance) bool {
-	if !child.Nested || !in.Packed || in.Stem != "" || child.Behavior != nil || child.Notifier {
-		return false
-	}
-	child.pack()
-	return len(child.children) == 0 && len(child.Leaves) > 0
 }
 
 // AddLeaf adds one of server.Node.Leaves, which the instance's type need not declare.
@@ -197,7 +170,6 @@ func (in *Instance) releaseLeaves() {
 // Release lets another instance have the storage of one that has been added. It is
 // optional, and the last use.
 func (in *Instance) Release() {
-	in.releaseLeaves()
 	types := in.types
 	*in = Instance{children: in.children[:0]}
 	types.spareInstances.Put(in)

@@ -71,37 +71,6 @@ func TestInstanceHasMandatoryAndChosenChildren(t *testing.T) {
 	}
 }
 
-func TestNestingChangesNoReference(t *testing.T) {
-	const operation = "Monitoring/MachineTool"
-	var nested, plain []server.Reference
-	for _, all := range []*[]server.Reference{&nested, &plain} {
-		s, types := load(t, MachineTool)
-		machine := start(s, types, "m", types.ID("mt:MachineToolType"))
-		machine.Packed = true
-		machine.Child(operation + "/Obligation").Nested = all == &nested
-		machine.Child(operation + "/MachineryItemState/CurrentState").Nested = all == &nested
-		machine.Child(operation + "/MachineryItemState").Nested = all == &nested // it is too deep
-		machine.Child(operation + "/OperationCounters").Nested = all == &nested  // it follows one that is not
-		machine.Live(operation + "/OperationCounters/PowerOnDuration")
-		root := add(t, s, machine)
-		*all = s.References(root)
-		for i := 0; i < len(*all); i++ {
-			if r := (*all)[i]; r.Forward && r.Target.Namespace() == root.Namespace() {
-				*all = append(*all, s.References(r.Target)...)
-			}
-		}
-
-		var edit server.Edit
-		edit.Link(root, server.Std(id.Organizes), server.StringID(root.Namespace(), "m/"+operation+"/Obligation"))
-		if isLeaf := s.Apply(&edit) != nil; isLeaf != (all == &nested) {
-			t.Errorf("Obligation is a leaf: %v", isLeaf)
-		}
-	}
-	if !slices.Equal(nested, plain) {
-		t.Errorf("got %v, want %v", nested, plain)
-	}
-}
-
 func TestLoadTwice(t *testing.T) {
 	s, first := load(t, MachineTool)
 	second, err := Load(s, MTConnect, MachineTool)
