@@ -18,10 +18,10 @@ demo: build
 	./swarf demo $$([ -t 1 ] || echo --for 10s)
 
 # The binary that tests start is built first, or two packages would race to write it.
-# Vetting is left to lint.
+# Vetting is left to lint. One package more than there are cores runs, as many tests mostly wait.
 test:
 	go tool -n swarf >/dev/null
-	go test -vet=off -timeout 20m ./...
+	go test -vet=off -timeout 20m -p $$(($$(getconf _NPROCESSORS_ONLN) + 1)) ./...
 
 # The same tests under the race detector, which needs a C compiler and thrice the time.
 race:
