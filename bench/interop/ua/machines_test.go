@@ -103,7 +103,7 @@ func TestMachineToolsOnNodeOPCUA(t *testing.T) {
 	s.program(mill, "flange.nc", "Initializing")
 	runs[mill] = append(runs[mill], row{
 		"program": "flange.nc", "start": began, "end": ended, "result": "completed", "partial": false,
-		"running_seconds": (held.Sub(began) + ended.Sub(resumed)).Seconds(),
+		"running_seconds": float64(held.Sub(began)+ended.Sub(resumed)) / 1e9, // Seconds rounds twice, from a second on
 	})
 	runs[lathe] = append(runs[lathe], row{"program": "shaft.nc", "start": turning, "end": aborted, "result": "aborted", "partial": false})
 	alarms[mill] = append(alarms[mill], row{
