@@ -4,6 +4,21 @@ const { drive, fitsAPhone } = require("./drive.js");
 
 const markup = process.argv[4];
 
+/**
+ * Waits until a count on a canvas has passed a number. A plot begins empty, and grows as samples come.
+ * @param {import("playwright-core").Locator} canvas
+ * @param {string} what
+ * @param {number} above
+ * @param {(canvas: HTMLCanvasElement) => number} count runs in the page
+ */
+async function awaitDrawn(canvas, what, above, count) {
+  const deadline = Date.now() + 60000;
+  for (let got = await canvas.evaluate(count); got <= above; got = await canvas.evaluate(count)) {
+    assert.ok(Date.now() < deadline, `${what}: ${got}, want over ${above}`);
+    await canvas.page().waitForTimeout(100);
+  }
+}
+
 /** @param {import("playwright-core").Page} page */
 async function use(page) {
   const row = (table, text) => page.locator(`#${table} tr`, { hasText: text }).first();
@@ -38,17 +53,15 @@ async function use(page) {
   await page.fill("#items-search", "vib_1");
   await row("items", "vib_1").click();
   await row("windows", /^1s.*10,000/).waitFor();
-  const blue = await page.locator("#plot").evaluate((canvas) => {
+  await awaitDrawn(page.locator("#plot"), "pixels of the envelope", 500, (canvas) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return data.filter((red, i) => i % 4 === 0 && data[i + 2] > red + 100).length;
   });
-  assert.ok(blue > 500, `the envelope covers ${blue} pixels`);
   await page.locator("#spectra-note", { hasText: /peaks near [\d.]+ k?Hz/ }).waitFor();
-  const shades = await page.locator("#spectrogram").evaluate((canvas) => {
+  await awaitDrawn(page.locator("#spectrogram"), "shades of the spectrogram", 20, (canvas) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     return new Set(data.filter((_, i) => i % 4 === 0 && data[i + 3] === 255)).size;
   });
-  assert.ok(shades > 20, `the spectrogram has ${shades} shades`);
 
   console.log("waiting for a gap");
   await row("gaps", "source_restart").waitFor();
